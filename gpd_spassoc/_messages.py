@@ -1,0 +1,78 @@
+"""How the package warns and refuses."""
+
+from __future__ import annotations
+
+import importlib
+import inspect
+import numbers
+import warnings
+from collections.abc import Collection, Iterable
+from contextlib import AbstractContextManager
+from itertools import islice
+from typing import Any
+
+
+class SpassocWarning(UserWarning):
+    """Something about the input deserves a look, though the result is as documented."""
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("gpd_spassoc.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SpassocWarning, stacklevel=level)
+
+
+def quietly() -> AbstractContextManager[Any]:
+    return warnings.catch_warnings(action="ignore", category=SpassocWarning)
+
+
+def check_choice(option: str, value: Any, choices: Collection[Any]) -> None:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{option}={value!r} is not one of {listed(choices, most=20)}.")
+
+
+def check_count(option: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{option}={value!r} must be a whole number, at least {least}.")
+
+
+def check_between(option: str, value: Any, low: float, high: float = float("inf")) -> None:
+    """Refuse anything but a number strictly between two bounds."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not low < float(value) < high
+    ):
+        wanted = f"above {low:g}" if high == float("inf") else f"between {low:g} and {high:g}"
+        raise ValueError(f"{option}={value!r} must be a number {wanted}.")
+
+
+def check_size(job: str, size: float, unit: str, limit: float, way_out: str) -> None:
+    """Refuse a job that cannot fit, before it allocates."""
+    if size > limit:
+        raise ValueError(
+            f"{job} is too large: about {size:.3g} {unit}, and the limit is {limit:.3g}. {way_out}"
+        )
+
+
+def listed(items: Iterable[Any], most: int = 8) -> str:
+    """The first few items, as a user would type them."""
+    first = [item.item() if hasattr(item, "item") else item for item in islice(items, most + 1)]
+    return ", ".join(map(repr, first[:most])) + (", ..." if len(first) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say in one line what to install."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"This needs {package}: pip install {package}, or gpd-spassoc's [{extra}] extra."
+        ) from None

@@ -1,0 +1,148 @@
+"""Run short, independent tasks on threads, with a progress bar and a prompt Ctrl-C.
+
+NumPy releases the GIL, so threads use every core. How work is cut into tasks never depends on
+the number of threads, and results come back in order, so neither does any answer.
+"""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sized
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+from gpd_spassoc._messages import check_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+BAR_DELAY = 2.0
+
+
+class _Settings(threading.local):
+    n_jobs: int | None = None
+    progress: bool = True
+
+
+_settings = _Settings()
+
+
+@contextmanager
+def running(n_jobs: int | None, progress: bool) -> Iterator[None]:
+    """Set the threads and the bar for every `run` inside the block."""
+    if n_jobs not in (None, -1):
+        check_count("n_jobs", n_jobs)
+    before = _settings.n_jobs, _settings.progress
+    _settings.n_jobs, _settings.progress = n_jobs, progress
+    try:
+        yield
+    finally:
+        _settings.n_jobs, _settings.progress = before
+
+
+def threads() -> int:
+    if _settings.n_jobs is not None and _settings.n_jobs > 0:
+        return _settings.n_jobs
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run(
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    title: str,
+    *,
+    total: int | None = None,
+    small: bool = False,
+) -> Iterator[Result]:
+    """Yield `work(item)` for each item. A `small` job is not worth starting threads for."""
+    total = len(items) if isinstance(items, Sized) else total
+    if small or total == 1:
+        yield from map(work, items)
+        return
+    with _one_blas_thread, progress_bar(title, total) as advance:
+        for result in map(work, items) if threads() == 1 else _threaded(work, items):
+            advance()
+            yield result
+
+
+def spans(count: int, step: int) -> list[slice]:
+    """Cut `range(count)` into slices of at most `step`."""
+    step = max(1, step)
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+@contextmanager
+def progress_bar(title: str, total: int | None) -> Iterator[Callable[[], Any]]:
+    """Give a function to call after each step. The bar shows only where a person watches."""
+    bar = None
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if _settings.progress and watched:
+        with suppress(ImportError):
+            from tqdm import tqdm
+
+            bar = tqdm(desc=title, total=total, delay=BAR_DELAY, leave=False, unit="step")
+    if bar is None:
+        yield lambda: None
+    else:
+        with bar:
+            yield bar.update
+
+
+def _threaded(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    # Few tasks are queued at a time: that bounds memory, and leaves little to cancel.
+    pool = ThreadPoolExecutor(threads(), initializer=_stay_serial)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > 2 * threads():
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _stay_serial() -> None:
+    _settings.n_jobs, _settings.progress = 1, False
+
+
+class _OneBlasThread:
+    """Keep BLAS from starting its own threads under ours.
+
+    The setting belongs to the whole process, so the last block to leave restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    @functools.cached_property
+    def _controller(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        importlib.import_module("scipy.linalg")  # SciPy loads a BLAS of its own
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+_one_blas_thread = _OneBlasThread()

@@ -1,0 +1,57 @@
+"""Names for the kinds of array that the package passes around, and ways to index them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    Sparse: TypeAlias = csr_array
+else:
+    Sparse = Any
+
+
+def link_rows(w: Sparse) -> Indices:
+    """The row of each stored weight, as `w.indices` is its column."""
+    return np.repeat(np.arange(w.shape[0]), np.diff(w.indptr))
+
+
+def row_sums(w: Sparse) -> Vector:
+    return w @ np.ones(w.shape[1])
+
+
+def row_dots(a: Matrix, b: Matrix) -> Vector:
+    return np.einsum("ij,ij->i", a, b)
+
+
+def ranges(starts: Indices, counts: Indices) -> Indices:
+    """`arange(start, start + count)` for each pair, end to end."""
+    ends = np.cumsum(counts)
+    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1] if len(ends) else 0)
+
+
+def distinct_rows(table: Matrix) -> tuple[Indices, Indices]:
+    """The first row of each kind, in lexicographic order, and each row's kind."""
+    order = np.argsort(table[:, 0])
+    if (np.diff(table[order, 0]) == 0).any():
+        order = np.lexsort(table.T[::-1])
+    ordered = table.take(order, axis=0)
+    is_first = np.ones(len(table), bool)
+    is_first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    kind = np.empty(len(table), np.intp)
+    kind[order] = np.cumsum(is_first) - 1
+    return order[is_first], kind
+
+
+def divide(numerator: Any, denominator: Any) -> Any:
+    """A ratio that is NaN, without a warning, where the denominator is zero."""
+    return numerator / np.where(denominator == 0, np.nan, denominator)

@@ -1,0 +1,77 @@
+"""Sums over pairs of points by distance, tile by tile, so that no list of pairs is ever held."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gpd_spassoc._messages import check_size
+from gpd_spassoc._tasks import run, spans
+from gpd_spassoc.stats import moments, pairs
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
+from gpd_spassoc.stats.overall import Test
+from gpd_spassoc.stats.space import EDGE, Space
+
+Terms = Callable[[Indices, Indices, Indices], Sequence[Vector]]
+
+
+def ring_sums(
+    space: Space, edges: Vector, terms: Terms, sector: tuple[float, float] | None = None
+) -> Matrix:
+    """For each point and ring: its number of partners, their distances, and each term, summed.
+
+    A ring runs from one edge, not included unless it is 0, to the next. `terms(i, j, ring)` gives
+    values for pairs. A `sector` (direction, tolerance) keeps pairs that lie along one axis.
+    """
+    n, rings = len(space), len(edges) - 1
+    work = n * space.sampled_counts(edges[-1]).mean()
+    check_size("This distance", work, "pairs", pairs.MOST_PAIRS, "Use a shorter one, or a sample.")
+    check_size("This table", float(n) * rings, "rows times bins", 1e8, "Use fewer bins.")
+    bounds = np.where(edges > 0, edges * EDGE, -1)
+    none = np.empty(0, np.intp)
+    sums = np.zeros((2 + len(terms(none, none, none)), n, rings))
+
+    def fill(rows: Indices) -> None:
+        others = space.around(rows, edges[-1])
+        for span in spans(len(others), (1 << 17) // len(rows)):
+            some = others[span]
+            apart = space.distances(space.points[rows], space.points[some])
+            near = (apart > bounds[0]) & (apart <= bounds[-1]) & (rows[:, None] != some)
+            row, column = np.nonzero(near)
+            i, j, distance = rows[row], some[column], apart[near]
+            if sector is not None:
+                keep = _along(space, i, j, *sector) & (distance > 0)
+                row, i, j, distance = row[keep], i[keep], j[keep], distance[keep]
+            ring = bounds.searchsorted(distance) - 1
+            cell = row * rings + ring
+            for total, values in zip(sums, (None, distance, *terms(i, j, ring)), strict=True):
+                total[rows] += np.bincount(cell, values, len(rows) * rings).reshape(-1, rings)
+
+    tiles = [tile[span] for tile in space.tiles(64) for span in spans(len(tile), 64)]
+    for _ in run(fill, tiles, "pairs", small=work < 1e6):
+        pass
+    return sums
+
+
+def _along(space: Space, i: Indices, j: Indices, direction: float, tolerance: float) -> Vector:
+    # On a globe a line's direction differs at its two ends, so both orders use the western end.
+    flip = space.xy[i, 0] > space.xy[j, 0]
+    _, angle = space.vectors(space.xy[np.where(flip, j, i)], space.xy[np.where(flip, i, j)])
+    return np.abs((angle - direction + 90) % 180 - 90) <= tolerance + 1e-9
+
+
+def moran_by_ring(space: Space, edges: Vector, z: Vector, scale: Matrix) -> list[Test | None]:
+    """Moran's I in each ring, where all of point i's links there weigh `scale[i, ring]`."""
+    degree, _, lag, incoming = ring_sums(space, edges, lambda i, j, ring: (z[j], scale[j, ring]))
+    values = pairs.Factored.of(z[:, None], z[:, None]).parts()
+    tests: list[Test | None] = []
+    for k, s, neighbors, back in zip(degree.T, scale.T, lag.T, incoming.T, strict=True):
+        total = s @ k
+        if total == 0:
+            tests.append(None)
+            continue
+        weights = moments.from_rows((s * k + back) / 2, s @ (s * k + back) / 2, np.zeros(len(z)))
+        mean, variance = moments.mean_and_variance(len(z), weights, values)
+        tests.append(Test.normal((s * z) @ neighbors / total, mean / total, variance / total**2))
+    return tests
