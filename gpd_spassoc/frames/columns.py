@@ -1,0 +1,158 @@
+"""From column names to checked float64 arrays."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import counted, listed, warn
+from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+
+Columns: TypeAlias = Hashable | Iterable[Hashable]
+
+FEWEST_ROWS = 4
+
+
+class UnknownColumn(KeyError, ValueError):
+    """A KeyError, as in pandas, that prints as a sentence."""
+
+    __str__ = Exception.__str__
+
+
+def column_names(frame: pd.DataFrame, cols: Columns) -> list[Hashable]:
+    """One name or several, as a list of names that the frame has exactly once."""
+    if isinstance(cols, pd.Series | pd.DataFrame):
+        raise TypeError("Give column names, not values. Add the values with .assign() first.")
+    single = not pd.api.types.is_list_like(cols) or (
+        isinstance(cols, tuple) and cols in frame.columns
+    )
+    names: list[Any] = [cols] if single else list(cols)  # type: ignore[arg-type]
+    if not names:
+        raise ValueError("Name at least one column.")
+    have = list(frame.columns)
+    for name in names:
+        if name not in have:
+            by_text = {str(column).lower(): column for column in have}
+            close = difflib.get_close_matches(str(name).lower(), by_text)
+            hint = (
+                f"Did you mean {listed(by_text[text] for text in close)}?"
+                if close
+                else f"The columns are {listed(have, most=20)}."
+            )
+            raise UnknownColumn(f"There is no column {name!r}. {hint}")
+        if have.count(name) > 1:
+            raise ValueError(
+                f"The frame has {have.count(name)} columns named {name!r}. Rename them."
+            )
+        if names.count(name) > 1:
+            raise ValueError(f"Column {name!r} is named more than once. Name each column once.")
+    return names
+
+
+def column_name(frame: pd.DataFrame, col: Columns) -> Hashable:
+    names = column_names(frame, col)
+    if len(names) > 1:
+        raise ValueError(f"Name one column here, not {listed(names)}.")
+    return names[0]
+
+
+def numbers(column: pd.Series) -> Vector:
+    """A column as float64, with NaN for what is missing."""
+    if column.dtype.kind in "biuf":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    elif column.dtype.kind == "m":
+        values = column.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
+    else:
+        cells = column.to_numpy(dtype=object)
+        values, given = np.full(len(cells), np.nan), ~pd.isna(cells)
+        values[given] = [_number(cell, column.name) for cell in cells[given]]
+    if np.isinf(values).any():
+        row = column.index[np.isinf(values).argmax()]
+        raise ValueError(
+            f"Column {column.name!r} holds infinity, first at index {listed([row])}. "
+            "Replace it with NaN to leave those rows out."
+        )
+    return values
+
+
+def _number(cell: Any, name: Hashable) -> float:
+    text = isinstance(cell, str)
+    if text and not cell.strip():
+        return np.nan
+    try:
+        if not (text and "_" in cell):  # Python would read "1_2" as 12
+            return float(cell)
+    except (TypeError, ValueError):
+        pass
+    remedy = "Convert the column to numbers, with NaN for what is missing."
+    if text and "," in cell:
+        remedy = "Read the file with decimal=',' or thousands=',', whichever the comma means."
+    raise ValueError(f"Column {name!r} holds {cell!r:.60}, which is not a number. {remedy}")
+
+
+def number_table(frame: pd.DataFrame, names: Sequence[Hashable]) -> Matrix:
+    table = np.empty((len(frame), len(names)))
+    for j, name in enumerate(names):
+        table[:, j] = numbers(frame[name])
+    return table
+
+
+def complete(table: Matrix) -> Mask:
+    """The rows with no NaN."""
+    keep = np.ones(len(table), bool)
+    for column in table.T:
+        keep &= ~np.isnan(column)
+    return keep
+
+
+def report_missing(count: int, what: str, missing: str) -> None:
+    """Warn about rows that lack `what`, or refuse them."""
+    if count and missing == "raise":
+        raise ValueError(
+            f"{counted(count, 'row')} with missing {what}. Drop or fill them, or pass "
+            "missing='omit'."
+        )
+    if count:
+        warn(f"Left out {counted(count, 'row')} with missing {what}.")
+
+
+def check_rows(n: int, names: Sequence[Hashable], least: int = FEWEST_ROWS) -> None:
+    if n < least:
+        raise ValueError(
+            f"Too few rows for {listed(names)}: {n} usable, and at least {least} needed."
+        )
+
+
+def check_varies(low: Vector, high: Vector, names: Sequence[Hashable]) -> None:
+    for name, a, b in zip(names, low, high, strict=True):
+        if b - a <= 4e-16 * abs(b):
+            raise ValueError(f"Column {name!r} is constant ({a:g}), so it has no pattern to test.")
+
+
+def check_values(values: Matrix, names: Sequence[Hashable], least: int = FEWEST_ROWS) -> None:
+    """Refuse too few rows, and constant columns."""
+    check_rows(len(values), names, least)
+    low, high = np.array([(column.min(), column.max()) for column in values.T]).T
+    check_varies(low, high, names)
+
+
+def check_not_negative(values: Vector, name: Hashable, why: str) -> None:
+    if (values < 0).any():
+        raise ValueError(
+            f"Column {name!r} has negative values, such as {values[values < 0][0]:g}. {why}"
+        )
+
+
+def check_amounts(values: Vector, name: Hashable) -> None:
+    """For statistics that divide by the sum of x_i x_j over all pairs."""
+    check_not_negative(
+        values, name, "This statistic is for amounts; global_moran takes any values."
+    )
+    if (values > 0).sum() == 1:
+        raise ValueError(
+            f"Column {name!r} has only one value above zero, and this statistic needs two."
+        )

@@ -1,0 +1,108 @@
+"""What the package needs from a geometry column."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gpd_spassoc.frames import units
+from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+from gpd_spassoc.stats.space import Space
+
+POINT, LINES, POLYGONS = 0, (1, 5), (3, 6)  # shapely's type ids
+
+
+def shapes_of(gdf: pd.DataFrame, what: str = "This method") -> tuple[Vector, Crs]:
+    """The active geometry as an array, and its CRS."""
+    if not isinstance(gdf, gpd.GeoDataFrame) or gdf.active_geometry_name not in gdf.columns:
+        raise TypeError(
+            f"{what} needs a GeoDataFrame with a geometry column. Make one with "
+            "geopandas.GeoDataFrame(df, geometry=...) or .set_geometry(...)."
+        )
+    return np.asarray(gdf.geometry.array), gdf.crs
+
+
+def present(shapes: Vector) -> Mask:
+    """Rows that are somewhere: not missing, not empty, and not a point at NaN."""
+    kinds = shapely.get_type_id(shapes)
+    found = (kinds >= 0) & ~shapely.is_empty(shapes)
+    points = found & (kinds == POINT)
+    if points.any():
+        found[points] = ~np.isnan(shapely.get_coordinates(shapes[points]).sum(axis=1))
+    return found
+
+
+def all_polygons(shapes: Vector) -> bool:
+    return bool(np.isin(shapely.get_type_id(shapes), POLYGONS).all())
+
+
+def centers(shapes: Vector, crs: Crs) -> Matrix:
+    """Points as they are, and the centroids of other shapes. All must be present."""
+    if (shapely.get_type_id(shapes) == POINT).all():
+        return shapely.get_coordinates(shapes)
+    xy = shapely.get_coordinates(shapely.centroid(shapes))
+    if units.in_degrees(crs):  # a shape cut at the antimeridian is put together again
+        west, _, east, _ = shapely.bounds(shapes).T
+        cut = np.flatnonzero(east - west > 180)
+        whole = shapely.transform(shapes[cut], lambda p: np.column_stack([p[:, 0] % 360, p[:, 1]]))
+        left, _, right, _ = shapely.bounds(whole).T
+        mended = right - left < 180
+        x, y = shapely.get_coordinates(shapely.centroid(whole[mended])).T
+        xy[cut[mended]] = np.column_stack([(x + 180) % 360 - 180, y])
+    return xy
+
+
+def center_space(shapes: Vector, crs: Crs) -> Space:
+    return units.space_of(centers(shapes, crs), crs)
+
+
+def other_shapes(given: Any, crs: Crs, option: str) -> gpd.GeoSeries:
+    """Barriers, zones or an area, in the frame's CRS. Bare shapes are taken to be in it."""
+    if isinstance(given, gpd.GeoDataFrame | gpd.GeoSeries):
+        series = given.geometry
+    else:
+        cells = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+        if not all(isinstance(cell, shapely.Geometry) for cell in cells):
+            raise TypeError(f"{option}= takes a GeoDataFrame, a GeoSeries or shapely geometries.")
+        series = gpd.GeoSeries(cells)
+    if series.crs is not None and crs is None:
+        raise ValueError(
+            f"{option}= has a CRS, but the data have none to match it to. {units.SET_CRS}."
+        )
+    return series if series.crs is None or series.crs == crs else series.to_crs(crs)
+
+
+def area_of(area: Any, crs: Crs) -> float:
+    """A study area, given as a number or as polygons, in squared distance units."""
+    if isinstance(area, int | float | np.number | str):
+        size = np.nan if isinstance(area, str | bool) else float(area)
+    else:
+        shapes = np.asarray(other_shapes(area, crs, "area").dropna().array)
+        whole = shapely.union_all(shapely.make_valid(shapes))
+        if units.in_degrees(crs):  # edges follow parallels, not geodesics, so they are cut short
+            whole = gpd.GeoSeries([shapely.segmentize(whole, 0.1)], crs=crs).to_crs(6933).iloc[0]
+        size = whole.area
+    if not 0 < size < np.inf:
+        raise ValueError("area= must be a positive number, in squared distance units, or polygons.")
+    return size
+
+
+def short_way(start: Matrix, end: Matrix, crs: Crs) -> Matrix:
+    """The ends of lines. One that crosses the antimeridian runs on past 180."""
+    if not units.in_degrees(crs):
+        return end
+    return end - np.outer(np.rint((end[:, 0] - start[:, 0]) / 360), (360, 0))
+
+
+def segments(start: Matrix, end: Matrix, crs: Crs) -> Vector:
+    """Straight lines, or None where an end is unknown."""
+    end = short_way(start, end, crs)
+    lines = np.full(len(start), None, dtype=object)
+    known = ~np.isnan((start + end).sum(axis=1))
+    lines[known] = shapely.linestrings(np.stack([start[known], end[known]], axis=1))
+    return lines

@@ -1,0 +1,88 @@
+"""Find the columns that hold a flow's ends, by their usual names."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+
+ORIGIN = "origin|orig|org|ori|from|start|begin|pickup|pu|source|src|home|departure|dep|o|s"
+DESTINATION = "destination|dest|dst|des|to|end|finish|dropoff|do|target|tgt|work|arrival|arr|d|e"
+PLACE = "(?:station|stop|point|pt|location|loc|place|airport|centroid|zone|coordinate|coord)*"
+AXES = {"lon": "longitude|long|lng|lon", "lat": "latitude|lat", "x": "easting|x", "y": "northing|y"}
+VOLUME = "flows?|volume|count|trips|migrants|commuters|workers"
+
+Pair = tuple[Hashable, Hashable]
+
+
+def squeeze(name: Hashable) -> str:
+    """Letters and digits only, so that case, spacing and a byte-order mark do not matter."""
+    return re.sub("[^a-z0-9]", "", str(name).lower())
+
+
+def axis_of(name: Hashable) -> str | None:
+    """Whether a name says longitude or latitude."""
+    if found := _parse(name):
+        return found[1] if found[1] in ("lon", "lat") else None
+    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()
+    said = [
+        axis for axis in ("lon", "lat") if re.search(f"(?<![a-z])({AXES[axis]})(?![a-z])", words)
+    ]
+    return said[0] if len(said) == 1 else None
+
+
+def _parse(name: Hashable) -> tuple[str, str] | None:
+    """The word for the end, and the axis."""
+    end = f"({ORIGIN}|{DESTINATION}|0|1|2)"
+    for axis, words in AXES.items():
+        for pattern in f"{end}{PLACE}(?:{words}){PLACE}", f"(?:{words}){PLACE}{end}{PLACE}":
+            if found := re.fullmatch(f"(?:trip|ride)?{pattern}(?:deg|degrees|dd)?", squeeze(name)):
+                return found[1], axis
+    return None
+
+
+def coordinate_names(columns: Iterable[Hashable]) -> list[Hashable]:
+    return [name for name in columns if _parse(name)]
+
+
+def coordinate_pairs(columns: Iterable[Hashable]) -> list[tuple[Pair, Pair]]:
+    """Every way to read the columns as (origin x, y), (destination x, y)."""
+    named = defaultdict(list)
+    for name in columns:
+        if parsed := _parse(name):
+            named[parsed].append(name)
+    found = []
+    for across, up in ("lon", "lat"), ("x", "y"):
+        ends = [
+            (word, (x, y))
+            for (word, axis), xs in list(named.items())
+            if axis == across
+            for x in xs
+            for y in named[word, up]
+        ]
+        found += [
+            (a, b) for start, a in ends for end, b in ends if _go_together(start, end, across)
+        ]
+    return found
+
+
+def _go_together(start: str, end: str, across: str) -> bool:
+    if start.isdigit() or end.isdigit():
+        return start + end in ("01", "12")
+    if (end, across) == ("d", "x") and start != "o":
+        return False  # dx and dy are more often a displacement than a destination
+    return start in ORIGIN.split("|") and end in DESTINATION.split("|")
+
+
+def named_ends(columns: Iterable[Hashable]) -> tuple[list[Hashable], list[Hashable]]:
+    """Columns named for a whole end, such as `origin` or `dest_id`: origins, then destinations."""
+    columns = list(columns)
+    origins, destinations = (
+        matching(columns, f"(?:geometry|geom)?(?:{end}){PLACE}(?:id|code|fips|geometry|geom)?")
+        for end in (ORIGIN, DESTINATION)
+    )
+    return origins, destinations
+
+
+def matching(columns: Iterable[Hashable], pattern: str) -> list[Hashable]:
+    return [name for name in columns if re.fullmatch(pattern, squeeze(name))]

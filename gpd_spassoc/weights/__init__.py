@@ -1,0 +1,1 @@
+"""Neighbours: geometry, a spec or a libpysal object comes in, and one CSR matrix goes out."""
