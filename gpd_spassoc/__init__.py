@@ -1,0 +1,117 @@
+"""Spatial association for geopandas, by method chaining.
+
+Importing this package registers `.spassoc` and `.flows`. The names below are the public API;
+the subpackages other than `datasets` are private.
+"""
+
+# The verbs `weights` and `plot` take the place of the subpackages with those names as attributes.
+# That holds because both subpackages are loaded before the verbs are bound here.
+from gpd_spassoc import datasets
+from gpd_spassoc._messages import SpassocWarning
+from gpd_spassoc.accessors import Flows
+from gpd_spassoc.models.esf import EsfResult
+from gpd_spassoc.models.gravity import GravityResult
+from gpd_spassoc.models.ols import OlsResult
+from gpd_spassoc.models.result import ModelResult
+from gpd_spassoc.models.sar import SarResult
+from gpd_spassoc.models.spectrum import Spectrum, SpectrumComparison
+from gpd_spassoc.verbs.ava import ava_oc, ava_sweep, corridors
+from gpd_spassoc.verbs.distance import correlogram, second_order, variogram
+from gpd_spassoc.verbs.eigen import eigenvectors, spectrum
+from gpd_spassoc.verbs.local import (
+    local_g,
+    local_gamma,
+    local_geary,
+    local_interaction,
+    local_lee,
+    local_moran,
+    local_s,
+)
+from gpd_spassoc.verbs.mahalanobis import compare_regions, local_md
+from gpd_spassoc.verbs.neighbors import lag, links, weights
+from gpd_spassoc.verbs.overall import (
+    global_g,
+    global_gamma,
+    global_geary,
+    global_lee,
+    global_moran,
+    global_s,
+    join_counts,
+)
+from gpd_spassoc.verbs.pictures import (
+    explore,
+    explore_flows,
+    plot,
+    plot_correlogram,
+    plot_corridors,
+    plot_flows,
+    plot_links,
+    plot_moran,
+    plot_sweep,
+    plot_variogram,
+)
+from gpd_spassoc.verbs.regression import compare_filters, compare_weights, esf, ols, sar
+from gpd_spassoc.verbs.vectors import to_lines, vectors
+from gpd_spassoc.verbs.zonal import crosstab, flow_local_g, gravity
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EsfResult",
+    "Flows",
+    "GravityResult",
+    "ModelResult",
+    "OlsResult",
+    "SarResult",
+    "SpassocWarning",
+    "Spectrum",
+    "SpectrumComparison",
+    "ava_oc",
+    "ava_sweep",
+    "compare_filters",
+    "compare_regions",
+    "compare_weights",
+    "correlogram",
+    "corridors",
+    "crosstab",
+    "datasets",
+    "eigenvectors",
+    "esf",
+    "explore",
+    "explore_flows",
+    "flow_local_g",
+    "global_g",
+    "global_gamma",
+    "global_geary",
+    "global_lee",
+    "global_moran",
+    "global_s",
+    "gravity",
+    "join_counts",
+    "lag",
+    "links",
+    "local_g",
+    "local_gamma",
+    "local_geary",
+    "local_interaction",
+    "local_lee",
+    "local_md",
+    "local_moran",
+    "local_s",
+    "ols",
+    "plot",
+    "plot_correlogram",
+    "plot_corridors",
+    "plot_flows",
+    "plot_links",
+    "plot_moran",
+    "plot_sweep",
+    "plot_variogram",
+    "sar",
+    "second_order",
+    "spectrum",
+    "to_lines",
+    "variogram",
+    "vectors",
+    "weights",
+]

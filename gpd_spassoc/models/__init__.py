@@ -1,0 +1,1 @@
+"""Regression and gravity models, and the result type that they share."""

@@ -1,0 +1,92 @@
+"""Eigenvector spatial filtering."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import warn
+from gpd_spassoc.models.design import Design, least_squares
+from gpd_spassoc.models.ols import OlsResult
+from gpd_spassoc.stats import quadratic, selection, spectrum
+from gpd_spassoc.stats.arrays import Matrix, Sparse
+
+
+class Rules(NamedTuple):
+    threshold: float
+    select: str
+    alpha: float
+    candidates: str
+    max_candidates: int | None
+
+
+LARGE, DEFAULT_CAP = 2_000, 200  # above this many rows, candidates are capped
+
+
+def _candidates(t: Sparse, statistic: str, rules: Rules) -> tuple[list[int], Matrix, bool]:
+    """Their numbers in the whole spectrum, their vectors, and whether the cap cut any off."""
+    n = t.shape[0]
+    cap = min(n - 1, rules.max_candidates or (DEFAULT_CAP if n > LARGE else n))
+    numbers, vectors, capped = [], [], False
+    for sign in {"positive": [1], "negative": [-1], "both": [1, -1]}[rules.candidates]:
+        values, found = spectrum.leading(sign * t, cap)
+        if sign < 0 and statistic == "s":  # S* is never negative: measure from its mean
+            values = values + quadratic.ratio_moments(t, np.full((n, 1), n**-0.5))[0]
+        count = int((values > rules.threshold * values[0] + 1e-12).sum()) if values[0] > 0 else 0
+        numbers += [k + 1 if sign > 0 else n - 1 - k for k in range(count)]
+        vectors.append(found[:, :count])
+        capped |= count == cap < n - 1
+    return numbers, np.hstack(vectors), capped
+
+
+class EsfResult(OlsResult):
+    """The result of `esf`. `annotate()` also splits the fit: `y = x_part + spatial_filter + resid`.
+
+    Attributes:
+        selected: The eigenvectors' numbers, in order of entry. Number 1 is the most clustered.
+        n_candidates: How many eigenvectors there were to choose from.
+        diagnostics: The row `moran`, for the residuals.
+    """
+
+    def __init__(self, design: Design, w: Sparse, t: Sparse, statistic: str, rules: Rules) -> None:
+        plain = least_squares(design, design.x, design.names)
+        numbers, vectors, capped = _candidates(t, statistic, rules)
+        chosen = selection.forward(
+            plain.residuals(design.y), plain.q, vectors, w, rules.select, rules.alpha
+        )
+        self.selected, self.n_candidates = [numbers[k] for k in chosen], len(numbers)
+        names = [f"ev{number}" for number in self.selected]
+        super().__init__(design, w, f"Eigenvector filter ({statistic})", vectors[:, chosen], names)
+        self._filter = vectors[:, chosen] @ self.params.to_numpy()[len(design.names) :]
+        self._notes += [
+            f"Selected {len(chosen)} of {len(numbers)} candidate eigenvectors by {rules.select}."
+            + (" More pass the threshold, but max_candidates caps them." if capped else ""),
+            "Standard errors and p-values take no account of the selection, so they are "
+            "optimistic.",
+        ]
+        if rules.select == "moran" and self.diagnostics.loc["moran", "p"] <= rules.alpha:
+            warn(
+                "The residual Moran test still fails, and no candidate is left that helps. "
+                "Lower threshold=, raise max_candidates=, or try candidates='both'."
+            )
+
+    def _parts(self) -> list[pd.Series]:
+        spatial = self._series(self._filter, "spatial_filter")
+        explained = pd.Series(self.fittedvalues.to_numpy() - spatial.to_numpy(), name="x_part")
+        return [*super()._parts(), explained, spatial]
+
+    def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
+        """`X b` plus the fitted filter, for the same rows with changed x columns.
+
+        Examples:
+            >>> columbus = gpd_spassoc.datasets.load("columbus")
+            >>> fit = columbus.spassoc.esf("CRIME", "INC")
+            >>> richer = columbus.assign(INC=columbus["INC"] + 1)
+            >>> (fit.predict(richer) - fit.predict()).mean().round(2).item()
+            -1.47
+        """
+        design = self._design
+        x = design.x if new is None else design.matrix(self._same_rows(new))[design.keep]
+        return self._in_order_of(new, x @ self.params.to_numpy()[: x.shape[1]] + self._filter)

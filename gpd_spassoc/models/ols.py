@@ -1,0 +1,67 @@
+"""Least squares, with tests for what it leaves on the map."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc.models.design import Design, least_squares
+from gpd_spassoc.models.result import ModelResult, diagnostics
+from gpd_spassoc.stats import regression
+from gpd_spassoc.stats.arrays import Matrix, Sparse
+
+
+class OlsResult(ModelResult):
+    """The result of `ols`. As in statsmodels, `aic` does not count the variance as a parameter.
+
+    Attributes:
+        rsquared: The share of the variance of y that is explained.
+        rsquared_adj: The same, adjusted for the number of coefficients.
+        diagnostics: Rows `moran`, `lm_lag`, `lm_error`, `robust_lm_lag`, `robust_lm_error` and
+            `lm_sarma`.
+    """
+
+    _facts: ClassVar[dict[str, str]] = ModelResult._facts | {"rsquared_adj": "adjusted R2"}
+
+    def __init__(
+        self,
+        design: Design,
+        w: Sparse,
+        title: str = "Least squares",
+        more: Matrix | None = None,
+        more_names: Sequence[Hashable] = (),
+    ) -> None:
+        y, names = design.y, [*design.names, *more_names]
+        fit = least_squares(
+            design, design.x if more is None else np.hstack([design.x, more]), names
+        )
+        e, n, p = fit.residuals(y), len(y), len(names)
+        covariance = e @ e / (n - p) * fit.to_x @ fit.to_x.T
+        title = f"{title} for {design.response}"
+        super().__init__(
+            title, design.frame, design.keep, names, fit.coefficients(y), covariance, y, e, n - p
+        )
+        self._design = design._replace(frame=self._frame)
+        self.llf = regression.normal_likelihood(self.ssr, n)
+        self.aic = 2 * p - 2 * self.llf
+        self.rsquared = float(1 - self.ssr / (n * y.var()))
+        self.rsquared_adj = 1 - (1 - self.rsquared) * (n - 1) / (n - p)
+        tests = regression.lagrange_tests(y, fit, w) if more is None else {}
+        self.diagnostics = diagnostics(tests, regression.residual_moran(e, fit.q, w))
+
+    def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
+        """`X b` for any frame that has the x columns; by default the fitted one.
+
+        Examples:
+            >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME", "INC")
+            >>> fit.predict(pd.DataFrame({"INC": [10, 20]})).round(1).tolist()
+            [44.1, 23.6]
+        """
+        if new is None:
+            return self.fittedvalues.rename("predicted")
+        return pd.Series(
+            self._design.matrix(new) @ self.params.to_numpy(), new.index, name="predicted"
+        )

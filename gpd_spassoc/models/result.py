@@ -1,0 +1,226 @@
+"""What every model returns."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from gpd_spassoc._messages import check_between, listed
+from gpd_spassoc.frames import results
+from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+
+
+class Summary:
+    """A model's report. It prints as text, and shows as tables in a notebook."""
+
+    def __init__(
+        self,
+        title: str,
+        facts: Mapping[str, Any],
+        tables: Sequence[pd.DataFrame],
+        notes: Sequence[str],
+    ) -> None:
+        self._title, self._tables, self._notes = title, tables, notes
+        self._facts = "   ".join(
+            f"{name}: {value:,}" if isinstance(value, int) else f"{name}: {value:.6g}"
+            for name, value in facts.items()
+        )
+
+    def __repr__(self) -> str:
+        tables = [
+            table.to_string(float_format="{:.4g}".format, na_rep="") for table in self._tables
+        ]
+        return "\n\n".join([f"{self._title}\n{self._facts}", *tables, *self._notes])
+
+    def _repr_html_(self) -> str:
+        tables = [
+            table.to_html(float_format="{:.4g}".format, na_rep="", escape=True)
+            for table in self._tables
+        ]
+        facts = html.escape(self._facts).replace("   ", " &emsp; ")
+        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        head = f"<p><b>{html.escape(self._title)}</b><br>{facts}</p>"
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            + "".join([head, *tables, *notes])
+            + "</div>"
+        )
+
+
+class ModelResult:
+    """A fitted model, with statsmodels' names. The verbs make these; it is not built by hand.
+
+    Attributes:
+        params: The coefficients.
+        bse: Their standard errors.
+        tvalues: `params / bse`.
+        pvalues: Two-sided p-values.
+        fittedvalues: On the frame's index, with NaN for rows that were left out.
+        resid: The observed less the fitted values, likewise.
+        nobs: The number of rows fitted.
+        ssr: The sum of squared residuals.
+        llf: The log-likelihood.
+        aic: Akaike's criterion. Smaller is better.
+        diagnostics: A row for each test of the model: `statistic`, `df`, `z` and `p`.
+    """
+
+    _facts: ClassVar[dict[str, str]] = {
+        "nobs": "rows",
+        "llf": "log-likelihood",
+        "aic": "AIC",
+        "ssr": "RSS",
+    }
+    llf: float
+    aic: float
+
+    def __init__(
+        self,
+        title: str,
+        frame: pd.DataFrame,
+        keep: Mask,
+        names: Sequence[Hashable],
+        params: Vector,
+        covariance: Matrix,
+        y: Vector,
+        resid: Vector,
+        df: int | None = None,
+    ) -> None:
+        index = pd.Index(list(names), tupleize_cols=False)
+        if not index.is_unique:
+            raise ValueError(
+                f"The model has its own term named {listed(index[index.duplicated()])}. Rename "
+                "that column."
+            )
+        self._title, self._keep, self._df = title, keep, df
+        self._frame = results.annotate(frame, {})
+        self._covariance = pd.DataFrame(covariance, index, index)
+        self._notes: list[str] = []
+        self.params = pd.Series(params, index)
+        self.bse = pd.Series(np.sqrt(np.abs(np.diag(covariance))), index)
+        self.tvalues = self.params / self.bse
+        self.pvalues = 2 * scipy.special.stdtr(df or 1e15, -self.tvalues.abs())  # 1e15: normal
+        self.fittedvalues, self.resid = (
+            self._series(y - resid, "fitted"),
+            self._series(resid, "resid"),
+        )
+        self.nobs, self.ssr = len(y), float(resid @ resid)
+        self.diagnostics = diagnostics({})
+
+    def _series(self, values: Vector, name: str) -> pd.Series:
+        full = np.full(len(self._keep), np.nan)
+        full[self._keep] = values[: self._keep.sum()]
+        return pd.Series(full, self._frame.index, name=name)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`.
+
+        Examples:
+            >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME", "INC")
+            >>> fit.cov_params().round(2)
+                   const   INC
+            const  22.54 -1.36
+            INC    -1.36  0.09
+        """
+        return self._covariance.copy()
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals for `params`, in columns 0 and 1 as statsmodels has them.
+
+        Examples:
+            >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME", "INC")
+            >>> fit.conf_int().round(2)
+                       0      1
+            const  54.91  74.01
+            INC    -2.66  -1.42
+        """
+        check_between("alpha", alpha, 0, 1)
+        half = self.bse * (
+            scipy.special.stdtrit(self._df, 1 - alpha / 2)
+            if self._df
+            else -scipy.special.ndtri(alpha / 2)
+        )
+        return pd.DataFrame({0: self.params - half, 1: self.params + half})
+
+    def annotate(self, name: str | None = None) -> pd.DataFrame:
+        """The frame with `fitted` and `resid`, or with `{name}_fitted` and `{name}_resid`.
+
+        Examples:
+            >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME", "INC")
+            >>> fit.annotate()[["CRIME", "fitted", "resid"]].head(2).round(1)
+               CRIME  fitted  resid
+            0   15.7    24.6   -8.9
+            1   18.8    21.1   -2.3
+        """
+        prefix = "" if name is None else f"{results.check_name(name)}_"
+        return results.annotate(
+            self._frame, {prefix + str(part.name): part.to_numpy() for part in self._parts()}
+        )
+
+    def _parts(self) -> list[pd.Series]:
+        return [self.fittedvalues, self.resid]
+
+    def summary(self) -> Summary:
+        """The fit, coefficients and tests, laid out for reading.
+
+        Examples:
+            >>> print(gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME", "INC").summary())
+            Least squares for CRIME
+            rows: 49 ...
+        """
+        low, high = self.conf_int().T.to_numpy()
+        table = {
+            "coef": self.params,
+            "std err": self.bse,
+            "t" if self._df else "z": self.tvalues,
+            "p": self.pvalues,
+        }
+        tables = [
+            pd.DataFrame(table | {"2.5%": low, "97.5%": high}),
+            self.diagnostics.dropna(axis=1, how="all"),
+        ]
+        facts = {label: getattr(self, name) for name, label in self._facts.items()}
+        return Summary(
+            self._title, facts, [table for table in tables if not table.empty], self._notes
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _same_rows(self, new: pd.DataFrame) -> pd.DataFrame:
+        """A changed copy of the fitted frame, in the fitted order."""
+        index = self._frame.index
+        if new.index.equals(index):
+            return new
+        if index.is_unique and len(new) == len(index) and index.isin(new.index).all():
+            return new.loc[index]
+        raise ValueError(
+            "predict() needs the rows that the model was fitted on, because each affects the "
+            "others. "
+            "Pass the same frame with changed values."
+        )
+
+    def _in_order_of(self, new: pd.DataFrame | None, values: Vector) -> pd.Series:
+        series = self._series(values, "predicted")
+        return series if new is None or new.index.equals(series.index) else series.loc[new.index]
+
+
+def diagnostics(chi2: Mapping[str, tuple[float, int]], moran: Any = None) -> pd.DataFrame:
+    """A table of chi-square tests, below a residual Moran test if there is one."""
+    rows = (
+        {}
+        if moran is None
+        else {"moran": (moran.statistic, np.nan, moran.z, moran.tails.p("two-sided"))}
+    )
+    rows |= {
+        name: (value, df, np.nan, scipy.special.chdtrc(df, value))
+        for name, (value, df) in chi2.items()
+    }
+    return pd.DataFrame(list(rows.values()), list(rows), ["statistic", "df", "z", "p"], dtype=float)

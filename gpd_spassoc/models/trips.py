@@ -1,0 +1,149 @@
+"""A zone-to-zone table as the arrays that a gravity model needs."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import check_size, counted, warn
+from gpd_spassoc._tasks import spans
+from gpd_spassoc.frames import columns, units, zones
+from gpd_spassoc.frames.flows import Source
+from gpd_spassoc.stats.arrays import Indices, Mask, Vector
+from gpd_spassoc.stats.space import Space
+
+
+class Zoned:
+    """Each row's two zones, or -1, and where values for rows and zones are looked up."""
+
+    def __init__(self, source: Source) -> None:
+        self.frame, self.space = source.frame, None
+        given = source.known_zones()
+        self.zones = None if given is None else zones.Zones(given)
+        a, b = (self.frame[name] for name in source.zone_columns())
+        if self.zones is None:
+            self.ids, self.origin, self.destination = zones.zones_of_ids(a, b)
+        else:
+            self.ids, self.origin, self.destination = (
+                self.zones.ids,
+                self.zones.locate(a),
+                self.zones.locate(b),
+            )
+            self.space = units.space_of(self.zones.centers, self.zones.crs, "The zones' geometry")
+
+    def cost(self, name: Hashable | None) -> Vector:
+        """For each row: the named column, or the distance between its zones' centres."""
+        if name is not None:
+            values = columns.numbers(self.frame[columns.column_name(self.frame, name)])
+            columns.check_not_negative(values, name, "A cost must be zero or more.")
+            return values
+        if self.space is None or self.zones is None:
+            raise ValueError(
+                "A gravity model needs a cost: name a column with cost=, or give the zones' shapes "
+                "with df.flows(zones=...) to use the distance between them."
+            )
+        units.warn_if_mercator(self.space.xy, self.zones.crs)
+        return self.space.distance(self.origin, self.destination)
+
+    def mass(self, name: Hashable, zone: Indices) -> Vector:
+        """For each row: a column of the table, or else of the zones."""
+        if (
+            name not in self.frame.columns
+            and self.zones is not None
+            and name in self.zones.frame.columns
+        ):
+            values = np.append(columns.numbers(self.zones.frame[name]), np.nan)[zone]
+        else:
+            offered = dict.fromkeys(
+                [*self.frame, *([] if self.zones is None else self.zones.frame)]
+            )
+            values = columns.numbers(
+                self.frame[columns.column_name(pd.DataFrame(columns=list(offered)), name)]
+            )
+        if (values <= 0).any():
+            raise ValueError(
+                f"Column {name!r} has values of zero or less, and a mass must be positive. Drop "
+                "those rows."
+            )
+        return values
+
+
+class Trips(NamedTuple):
+    """The pairs to fit: the table's kept rows, and then any that were added as zeros."""
+
+    origin: Indices
+    destination: Indices
+    cost: Vector
+    masses: tuple[Vector, Vector]
+
+
+def unlisted_pairs(
+    zoned: Zoned, keep: Mask, unlisted: str | None, cost: Any
+) -> tuple[Indices, Indices]:
+    """Pairs of different zones to add as zeros, from the origins and destinations in use."""
+    none, n = np.empty(0, np.intp), len(zoned.ids)
+    if unlisted == "omit":
+        return none, none
+    origins, destinations = (
+        np.flatnonzero(np.bincount(zone[keep])) for zone in (zoned.origin, zoned.destination)
+    )
+    a, b = zoned.origin, zoned.destination
+    between = (a != b) & np.isin(a, origins) & np.isin(b, destinations)
+    listed = pd.unique(a[between] * n + b[between])
+    absent = (
+        len(origins) * len(destinations) - len(np.intersect1d(origins, destinations)) - len(listed)
+    )
+    if absent and unlisted is None:
+        warn(
+            f"The table has no row for {counted(absent, 'pair')} of zones, which were left out. If "
+            "nothing "
+            "flowed there, as is usual, pass unlisted='zero'. Pass unlisted='omit' to leave them "
+            "out quietly."
+        )
+    if not absent or unlisted is None:
+        return none, none
+    if cost is not None:
+        raise ValueError(
+            f"unlisted='zero' needs a cost for {counted(absent, 'pair')} that column {cost!r} "
+            "lacks. Add those rows, or use zones= without cost=."
+        )
+    check_size(
+        "Filling in the table", absent, "pairs", 5e7, "Use unlisted='omit', or larger zones."
+    )
+    a, b = np.repeat(origins, len(destinations)), np.tile(destinations, len(origins))
+    add = (a != b) & ~np.isin(a * n + b, listed)
+    return a[add], b[add]
+
+
+def by_zone(values: Vector, zone: Indices, n: int) -> Vector:
+    """One value for each zone, or 0, from values repeated on its rows."""
+    table = np.zeros(n)
+    table[zone] = values
+    return table
+
+
+def accessibility(trips: Trips, n: int, space: Space | None) -> Vector:
+    """sum_{k != j} mass_k / cost_jk for each pair's destination j: from geometry, or the table."""
+    mass = by_zone(trips.masses[1], trips.destination, n)
+    access: Vector
+    if space is None:
+        pair = pd.Index(trips.origin * n + trips.destination)
+        apart = (trips.origin != trips.destination) & (trips.cost > 0) & ~pair.duplicated()
+        access = np.bincount(
+            trips.origin[apart], mass[trips.destination[apart]] / trips.cost[apart], n
+        )
+    else:
+        access, used = np.zeros(n), np.flatnonzero(mass)
+        for span in spans(len(used), (1 << 20) // len(used)):
+            far = space.distances(space.points[used[span]], space.points[used])
+            access[used[span]] = (mass[used] / np.where(far > 0, far, np.inf)).sum(axis=1)
+    if (access[trips.destination] == 0).any():
+        raise ValueError(
+            "competing=True needs costs from each destination to the others, and the table lacks "
+            "some. "
+            "Use zones= without cost=."
+        )
+    return access[trips.destination]
