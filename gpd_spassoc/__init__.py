@@ -9,6 +9,7 @@ the subpackages other than `datasets` are private.
 from gpd_spassoc import datasets
 from gpd_spassoc._messages import SpassocWarning
 from gpd_spassoc.accessors import Flows
+from gpd_spassoc.distributed import hook as _hook
 from gpd_spassoc.models.esf import EsfResult
 from gpd_spassoc.models.gravity import GravityResult
 from gpd_spassoc.models.ols import OlsResult
@@ -53,6 +54,8 @@ from gpd_spassoc.verbs.pictures import (
 from gpd_spassoc.verbs.regression import compare_filters, compare_weights, esf, ols, sar
 from gpd_spassoc.verbs.vectors import to_lines, vectors
 from gpd_spassoc.verbs.zonal import crosstab, flow_local_g, gravity
+
+_hook.install()
 
 __version__ = "0.1.0"
 

@@ -23,6 +23,16 @@ class UnknownColumn(KeyError, ValueError):
     __str__ = Exception.__str__
 
 
+def refuse_lazy(frame: Any) -> None:
+    if hasattr(type(frame), "npartitions"):
+        raise NotImplementedError(
+            "This method does not run on Dask. Those that do are local_md, local_moran, "
+            "local_geary, "
+            "local_g, global_moran, and flows' ava_oc and vectors. For the others, filter or "
+            "aggregate the frame and .compute() it first."
+        )
+
+
 def column_names(frame: pd.DataFrame, cols: Columns) -> list[Hashable]:
     """One name or several, as a list of names that the frame has exactly once."""
     if isinstance(cols, pd.Series | pd.DataFrame):

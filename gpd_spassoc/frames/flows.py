@@ -75,12 +75,15 @@ class FlowTable:
 class Source:
     """A flow table as the verbs read it."""
 
-    def __init__(self, flows: pd.DataFrame | FlowTable) -> None:
+    def __init__(self, flows: pd.DataFrame | FlowTable, *, may_be_lazy: bool = False) -> None:
         table = flows if isinstance(flows, FlowTable) else FlowTable(flows)
         self.frame, self.zones = table._frame, table._zones
         if not hasattr(self.frame, "columns"):
             raise TypeError(f"Flows must be a DataFrame, not {type(self.frame).__name__}.")
-        self.naming = Naming.recall(self.frame).updated(self.frame, **table._named)
+        if not may_be_lazy:
+            columns.refuse_lazy(self.frame)
+        header = self.frame if isinstance(self.frame, pd.DataFrame) else self.frame._meta
+        self.naming = Naming.recall(header).updated(header, **table._named)
 
     def annotate(self, new: Mapping[str, Any]) -> pd.DataFrame:
         result = results.annotate(self.frame, new)

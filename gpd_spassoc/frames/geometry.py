@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 from gpd_spassoc.frames import units
+from gpd_spassoc.frames.columns import refuse_lazy
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
 from gpd_spassoc.stats.space import Space
@@ -19,6 +20,7 @@ POINT, LINES, POLYGONS = 0, (1, 5), (3, 6)  # shapely's type ids
 
 def shapes_of(gdf: pd.DataFrame, what: str = "This method") -> tuple[Vector, Crs]:
     """The active geometry as an array, and its CRS."""
+    refuse_lazy(gdf)
     if not isinstance(gdf, gpd.GeoDataFrame) or gdf.active_geometry_name not in gdf.columns:
         raise TypeError(
             f"{what} needs a GeoDataFrame with a geometry column. Make one with "

@@ -61,7 +61,7 @@ class Naming(NamedTuple):
     @classmethod
     def recall(cls, frame: pd.DataFrame) -> Naming:
         """Read a frame's attrs. They may come from any file, so anything odd is ignored."""
-        note: Any = getattr(frame, "attrs", {}).get(KEY)
+        note: Any = frame.attrs.get(KEY)
         try:
             if note["version"] != VERSION or not isinstance(note["crs"], str | None):
                 return cls()

@@ -38,6 +38,28 @@ def moran(x: Matrix, w: Sparse, plan: Plan) -> Test:
     return gamma(pairs.Factored.of(z, z), w, 1 / w.sum(), plan)
 
 
+def moran_sums(z: Vector, degree: Vector, scale: Vector, lag: Vector, incoming: Vector) -> Vector:
+    """Four sums over rows, for a symmetric graph on which all of row i's links weigh `scale[i]`.
+
+    They are enough for Moran's I where the matrix is never whole. `lag` and `incoming` are the
+    neighbours' plain sums of z and of `scale`.
+    """
+    both = (scale * degree + incoming) / 2  # row sums of (W + W') / 2
+    return np.array([(scale * z) @ lag, scale @ degree, scale @ both, both @ both])
+
+
+def moran_from_sums(n: int, sums: Vector, kurtosis: float) -> Test | None:
+    """None if there are no links."""
+    (cross, total, squares, rows), fourths = sums, n * kurtosis
+    if total == 0:
+        return None
+    products = moments.from_sums(n, -n, float(n) ** 2 - fourths, fourths, n, fourths, -fourths)
+    mean, variance = moments.mean_and_variance(
+        n, moments.from_sums(n, total, squares, rows), products
+    )
+    return Test.normal(cross / total, mean / total, variance / total**2)
+
+
 def geary(x: Matrix, w: Sparse, plan: Plan) -> Test:
     """c = (n - 1) / (2 S0 sum z^2) * sum w_ij (z_i - z_j)^2."""
     z, n = standardize(x)[:, 0], len(x)

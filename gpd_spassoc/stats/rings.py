@@ -8,9 +8,9 @@ import numpy as np
 
 from gpd_spassoc._messages import check_size
 from gpd_spassoc._tasks import run, spans
-from gpd_spassoc.stats import moments, pairs
+from gpd_spassoc.stats import pairs
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
-from gpd_spassoc.stats.overall import Test
+from gpd_spassoc.stats.overall import Test, moran_from_sums, moran_sums
 from gpd_spassoc.stats.space import EDGE, Space
 
 Terms = Callable[[Indices, Indices, Indices], Sequence[Vector]]
@@ -64,14 +64,5 @@ def _along(space: Space, i: Indices, j: Indices, direction: float, tolerance: fl
 def moran_by_ring(space: Space, edges: Vector, z: Vector, scale: Matrix) -> list[Test | None]:
     """Moran's I in each ring, where all of point i's links there weigh `scale[i, ring]`."""
     degree, _, lag, incoming = ring_sums(space, edges, lambda i, j, ring: (z[j], scale[j, ring]))
-    values = pairs.Factored.of(z[:, None], z[:, None]).parts()
-    tests: list[Test | None] = []
-    for k, s, neighbors, back in zip(degree.T, scale.T, lag.T, incoming.T, strict=True):
-        total = s @ k
-        if total == 0:
-            tests.append(None)
-            continue
-        weights = moments.from_rows((s * k + back) / 2, s @ (s * k + back) / 2, np.zeros(len(z)))
-        mean, variance = moments.mean_and_variance(len(z), weights, values)
-        tests.append(Test.normal((s * z) @ neighbors / total, mean / total, variance / total**2))
-    return tests
+    each = zip(degree.T, scale.T, lag.T, incoming.T, strict=True)
+    return [moran_from_sums(len(z), moran_sums(z, *ring), (z**4).mean()) for ring in each]

@@ -72,7 +72,7 @@ def ava_oc(
         positive            222
         Name: count, dtype: int64
     """
-    arguments, source = dict(locals()), Source(flows)
+    arguments, source = dict(locals()), Source(flows, may_be_lazy=True)
     return run_ava(source.frame, source, AvaTest.of(source, arguments), radius)
 
 

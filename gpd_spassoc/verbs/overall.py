@@ -105,6 +105,7 @@ def global_g(
         CRIME      0.128       0.1  0.006  4.638  0.0  49
     """
     options, groups = Options.pick(locals()), _each(gdf, cols)
+    columns.refuse_lazy(gdf)
     for name in groups:
         columns.check_amounts(columns.numbers(gdf[name]), name)
     return run_global(gdf, GlobalTest(overall.general_g, groups, options), weights)

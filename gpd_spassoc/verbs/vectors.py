@@ -28,7 +28,7 @@ def vectors(flows: pd.DataFrame | FlowTable, *, missing: Missing = "omit") -> pd
         1   5   5   5   3     2.0      270.0
     """
     Options.pick(locals())
-    source = Source(flows)
+    source = Source(flows, may_be_lazy=True)
     return run_vectors(source.frame, source, missing)
 
 

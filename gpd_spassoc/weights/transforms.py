@@ -24,10 +24,15 @@ def transform(w: Sparse, how: str, *, star: bool = False) -> tuple[Sparse, Vecto
     return reweighted(w, w.data * np.repeat(scale, degree)), own * scale
 
 
-def row_scale(sums: Matrix, squares: Matrix, how: str) -> Matrix:
-    """What to multiply each row by, from its sum and its sum of squares."""
+def own_scale(sums: Matrix, squares: Matrix, how: str) -> Matrix:
+    """The part of a row's multiplier that depends on that row alone: its sum and sum of squares."""
     size = {"row": sums, "variance": np.sqrt(squares)}.get(how, np.ones_like(sums))
-    scale = 1 / np.where(sums > 0, size, 1)
+    return 1 / np.where(sums > 0, size, 1)
+
+
+def row_scale(sums: Matrix, squares: Matrix, how: str) -> Matrix:
+    """What to multiply each row by."""
+    scale = own_scale(sums, squares, how)
     if how in ("global", "variance"):  # all weights then sum to n
         total = (scale * sums).sum(axis=0)
         return scale * len(sums) / np.where(total > 0, total, 1)

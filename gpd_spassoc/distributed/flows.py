@@ -1,0 +1,177 @@
+"""`ava_oc` and `vectors` on a Dask frame."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import check_size
+from gpd_spassoc.distributed import pipeline
+from gpd_spassoc.distributed.pipeline import Rows, Tile
+from gpd_spassoc.distributed.summaries import Sample
+from gpd_spassoc.distributed.tiling import Tiling
+from gpd_spassoc.frames import results
+from gpd_spassoc.frames.flows import FlowTable, Source
+from gpd_spassoc.frames.naming import Naming
+from gpd_spassoc.frames.results import Family, Scores
+from gpd_spassoc.frames.units import Crs, Distance
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.space import Space
+from gpd_spassoc.verbs import ava_steps, vectors
+from gpd_spassoc.verbs.ava_steps import ANCHOR, DIRECTION, LENGTH, OTHER_END, AvaTest, Summary
+
+DIRECTION_BINS = 3600
+
+
+class _Reader(NamedTuple):
+    """Reads every partition with the names that were given for the whole frame."""
+
+    naming: Naming
+    zones: Any
+
+    @classmethod
+    def of(cls, source: Source) -> _Reader:
+        return cls(source.naming, source.zones)
+
+    def source(self, part: pd.DataFrame) -> Source:
+        source = Source(FlowTable(part, zones=self.zones))
+        if self.naming != Naming():
+            source.naming = self.naming
+        return source
+
+
+def run_vectors(frame: Any, source: Source, missing: str) -> Any:
+    add = functools.partial(_vectors, _Reader.of(source), missing)
+    return frame.map_partitions(add, meta=add(frame._meta), enforce_metadata=False)
+
+
+def _vectors(reader: _Reader, missing: str, part: pd.DataFrame) -> pd.DataFrame:
+    source = reader.source(part)
+    ends = source.ends()
+    if missing == "raise":  # a warning from each partition would only be noise
+        ends.report(missing)
+    return source.annotate(vectors.vector_columns(ends))
+
+
+class _Digest(NamedTuple):
+    sample: Sample
+    extremes: pd.DataFrame  # by id: the flows that may span the hulls and the ranges
+    missing: int
+    at_zero: int
+    crs: Crs
+    space: Space
+
+
+def _digest(reader: _Reader, test: AvaTest, size: int, part: pd.DataFrame, number: int) -> _Digest:
+    table, moving, status, at_zero, crs, space = test.read(reader.source(part))
+    ids = Rows(moving, table).ids(number)
+    extremes = _extremes(pd.DataFrame(table, ids), space, test)
+    sample = Sample.of(ids, table, size, test.options.rng)
+    return _Digest(sample, extremes, int((status == results.MISSING).sum()), at_zero, crs, space)
+
+
+def _merge(test: AvaTest, a: _Digest, b: _Digest) -> _Digest:
+    crs, space = (a if a.sample.n else b)[-2:]
+    extremes = _extremes(pd.concat([a.extremes, b.extremes]), space, test)
+    return _Digest(
+        a.sample.merge(b.sample), extremes, a.missing + b.missing, a.at_zero + b.at_zero, crs, space
+    )
+
+
+def _extremes(flows: pd.DataFrame, space: Space, test: AvaTest) -> pd.DataFrame:
+    if len(flows) < 3:
+        return flows
+    table = flows.to_numpy()
+    directions = pd.Series(table[:, DIRECTION]).groupby(
+        (table[:, DIRECTION] * DIRECTION_BINS / 360).astype(int)
+    )
+    rows = [
+        table[:, LENGTH:].argmin(axis=0),
+        table[:, LENGTH:].argmax(axis=0),
+        directions.idxmin(),
+        directions.idxmax(),
+    ]
+    rows += [
+        space.at(table[:, end]).hull()
+        for end in [ANCHOR, OTHER_END][: 1 + (test.measure == "endpoint")]
+    ]
+    return flows.iloc[np.unique(np.concatenate(rows))]
+
+
+def run_ava(frame: Any, source: Source, test: AvaTest, radius: Distance) -> Any:
+    frame, reader = pipeline.pinned(frame), _Reader.of(source)
+    test.read(reader.source(frame._meta))  # ends that cannot be found are refused before any work
+    of = functools.partial(_digest, reader, test, pipeline.setting("sample-size"))
+    sample, extremes, missing, at_zero, crs, space = pipeline.summarize(
+        frame, of, functools.partial(_merge, test)
+    )
+    test.report(missing, at_zero, sample.n)
+    size = ava_steps.checked_radius(radius, sample.table, sample.n, crs, space)
+    anchors = space.at(sample.table[:, ANCHOR])
+    if sample.n > len(anchors):
+        fullest = (anchors.sampled_counts(size).max() - 1) * sample.n / len(anchors)
+        way_out = "Use a smaller radius, or raise Dask's spassoc.sample-size setting."
+        check_size(
+            "For the sample that nulls draw from, the fullest circle",
+            fullest,
+            "flows",
+            len(anchors) / 10,
+            way_out,
+        )
+    witnesses = np.vstack([sample.table, extremes[~extremes.index.isin(sample.ids)]])
+    summary = test.summarize(witnesses, sample.table, sample.n, crs, space)
+    tiling = pipeline.make_tiling(frame, anchors.points, sample.n, space.chords(size)[1])
+    layout = _Circles(reader, test, space, tiling, size)
+    return pipeline.annotated(
+        frame, layout, _AvaJob(reader, test, summary, size, sample.table[:1]), test.options.n_jobs
+    )
+
+
+@dataclass(frozen=True)
+class _Circles:
+    reader: _Reader
+    test: AvaTest
+    space: Space
+    tiling: Tiling
+    radius: float
+
+    @property
+    def tiles(self) -> int:
+        return self.tiling.size
+
+    def read(self, part: pd.DataFrame) -> Rows:
+        reading = self.test.read(self.reader.source(part))
+        return Rows(reading.moving, reading.table)
+
+    def route(self, rows: Rows) -> tuple[Indices, Indices, Mask]:
+        points = self.space.at(rows.table[:, ANCHOR]).points
+        row, tile = self.tiling.near(points, self.space.chords(self.radius)[1])
+        return row, tile, tile == self.tiling.home(points)[row]
+
+
+@dataclass(frozen=True)
+class _AvaJob:
+    reader: _Reader
+    test: AvaTest
+    summary: Summary
+    radius: float
+    one_flow: Matrix
+
+    def blank(self) -> Scores:
+        scores = self.evaluate(Tile(1, np.zeros(1, int), self.one_flow, None))
+        return {name: values[:0] for name, values in scores.items()}
+
+    def evaluate(self, tile: Tile) -> Scores:
+        circles, null = self.test.prepare(tile.table, self.summary)
+        return ava_steps.evaluate(circles, null, self.summary, self.radius, slice(tile.own))
+
+    def p_values(self, scores: Scores) -> list[Vector]:
+        return ava_steps.label_p(scores)
+
+    def finish(self, part: pd.DataFrame, scores: Scores, families: list[Family]) -> pd.DataFrame:
+        source = self.reader.source(part)
+        return source.annotate(self.test.columns(scores, self.test.read(source).status, families))
