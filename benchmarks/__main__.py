@@ -1,0 +1,66 @@
+"""Time each job beside its peer, in the same run. `python -m benchmarks --help` lists the options."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks import jobs, report
+from benchmarks.runner import JOBS, in_new_process
+
+
+def import_overhead() -> float:
+    code = (
+        "import time; a = time.perf_counter(); import geopandas; b = time.perf_counter(); "
+        "import gpd_spassoc; print((time.perf_counter() - b) / (b - a))"
+    )
+    return sorted(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))[3]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "names", nargs="*", metavar="job", help=f"by default all: {', '.join(JOBS)}"
+    )
+    parser.add_argument("--alone", action="store_true", help="leave the peers out")
+    parser.add_argument("--chart", type=Path, help="save a chart of the ratios here")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(JOBS):
+        parser.error(f"unknown jobs: {', '.join(unknown)}")
+    os.environ.update(
+        dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], "2")
+    )
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+
+    print(
+        report.machine(),
+        f"Importing adds {import_overhead():.0%} to importing geopandas.",
+        flush=True,
+    )
+    rows = {}
+    for group in jobs.PEERS, jobs.HARD, jobs.SCALE:
+        names = [name for name in group if name in (arguments.names or JOBS)]
+        if names:
+            print("\n" + (report.SCALE_HEAD if group is jobs.SCALE else report.HEAD), flush=True)
+        for name in names:
+            rows[name] = row = in_new_process(name, 1, not arguments.alone)
+            if group is jobs.SCALE:
+                print(
+                    report.scale_line(JOBS[name], row, in_new_process(name, 10, False)), flush=True
+                )
+            else:
+                print(report.line(JOBS[name], row), flush=True)
+    if arguments.chart:
+        report.chart(
+            [(job, rows.get(name, {})) for name, job in jobs.PEERS.items()], arguments.chart
+        )
+    if any(row.get("same") is False for row in rows.values()):
+        sys.exit("A statistic differs from its peer's.")
+
+
+if __name__ == "__main__":
+    main()

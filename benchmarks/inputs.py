@@ -1,0 +1,82 @@
+"""Simulated inputs, seeded, at a fixed density so that sizes can be compared."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import scipy.sparse
+import shapely
+
+import gpd_spassoc
+
+COLUMNS = list("abcde")
+
+
+def with_noise(gdf: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    return gdf.assign(
+        **dict(zip(COLUMNS, np.random.default_rng(1).normal(size=(5, len(gdf))), strict=True))
+    )
+
+
+def polygons(n: int) -> gpd.GeoDataFrame:
+    """Voronoi cells of random points, about a kilometre across."""
+    side = 1000 * np.sqrt(n)
+    seeds, box = (
+        shapely.multipoints(np.random.default_rng(0).random((n, 2)) * side),
+        shapely.box(0, 0, side, side),
+    )
+    cells = shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=box))
+    at_edge = ~shapely.contains_properly(box, cells)
+    cells[at_edge] = shapely.intersection(cells[at_edge], box)
+    return with_noise(gpd.GeoDataFrame(geometry=cells, crs=32617))
+
+
+def detailed_polygons(n: int) -> gpd.GeoDataFrame:
+    """Squares with 2,048 vertices each."""
+    cells = gpd_spassoc.datasets.lattice(int(np.sqrt(n)))
+    return with_noise(cells.set_geometry(cells.segmentize(1 / 512)))
+
+
+def points_in_degrees(n: int) -> gpd.GeoDataFrame:
+    xy = np.random.default_rng(0).random((n, 2)) * np.sqrt(n) / 100 + (10, 45)
+    return with_noise(gpd.GeoDataFrame(geometry=shapely.points(xy), crs=4326))
+
+
+def with_hubs(gdf: gpd.GeoDataFrame) -> scipy.sparse.csr_array:
+    """Queen neighbours, and ten rows that each neighbour a twentieth of the map."""
+    n, rng = len(gdf), np.random.default_rng(0)
+    rows, others = np.repeat(np.arange(10), n // 20), rng.integers(10, n, 10 * (n // 20))
+    hubs = scipy.sparse.csr_array((np.ones(len(rows)), (rows, others)), shape=(n, n))
+    return ((gdf.spassoc.weights("queen").sparse + hubs) > 0).astype(float)
+
+
+def lag_model(n: int) -> gpd.GeoDataFrame:
+    """y = 0.5 W y + 1 + a - b + c, with c unobserved."""
+    gdf = polygons(n)
+    w = gdf.spassoc.weights("queen", transform="row").sparse
+    y = trend = (1 + gdf["a"] - gdf["b"] + gdf["c"]).to_numpy()
+    for _ in range(60):
+        y = trend + 0.5 * (w @ y)
+    return gdf.assign(y=y)
+
+
+def flows(n: int, per_circle: float, seed: int = 0, of: int | None = None) -> pd.DataFrame:
+    """Random flows, so many in a circle of radius 1,000. They may be one part `of` a larger table."""
+    rng = np.random.default_rng(seed)
+    start = rng.random((2, n)) * 1000 * np.sqrt(np.pi * (of or n) / per_circle)
+    end = start + rng.normal(size=(2, n)) * 3000
+    return pd.DataFrame({"x0": start[0], "y0": start[1], "x1": end[0], "y1": end[1]})
+
+
+def flows_in_degrees(n: int) -> pd.DataFrame:
+    return (flows(n, 50) / 111_000 + 1).set_axis(["o_lon", "o_lat", "d_lon", "d_lat"], axis=1)
+
+
+def station_flows(n: int) -> pd.DataFrame:
+    """Trips among 30 stations."""
+    rng = np.random.default_rng(0)
+    places = rng.random((30, 2)) * 8000
+    return pd.DataFrame(
+        places[rng.integers(30, size=(n, 2))].reshape(n, 4), columns=["x0", "y0", "x1", "y1"]
+    )

@@ -1,0 +1,269 @@
+"""What is timed. Each job makes its input at a size, and both sides return the same statistic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks import inputs, peers
+from benchmarks.inputs import COLUMNS
+from gpd_spassoc import datasets
+
+
+class Job(NamedTuple):
+    title: str
+    make: Callable[[int], Any]
+    size: int
+    ours: Callable[[Any], Any]
+    peer: str = ""
+    theirs: Callable[[Any], Any] | None = None
+    target: float | None = None
+    tolerance: float | None = 1e-8  # None where the peer's statistic is another one
+
+
+def moran(gdf: Any, weights: Any = "queen", permutations: int = 999) -> Any:
+    return gdf.spassoc.local_moran("a", weights, permutations=permutations)["a_moran"]
+
+
+def md(gdf: Any, weights: Any = "queen", permutations: int = 999) -> Any:
+    return gdf.spassoc.local_md(COLUMNS, weights, permutations=permutations)["md"]
+
+
+def ava(table: Any, radius: float = 1000) -> Any:
+    return table.flows.ava_oc(radius)["ava"]
+
+
+def sar(gdf: Any) -> Any:
+    return gdf.spassoc.sar("y", ["a", "b"], "queen").params
+
+
+def given(weights: Callable[[Any], Any]) -> Callable[[int], Any]:
+    """Polygons with ready-made weights: a Graph for us, and a W, which esda is quickest with."""
+
+    def make(n: int) -> Any:
+        gdf = inputs.polygons(n)
+        graph = gdf.spassoc.weights(weights(gdf))
+        return gdf, graph, graph.to_W()
+
+    return make
+
+
+def zone_table(n: int) -> Any:
+    zones = datasets.lattice(25, max(1, n // 25))
+    return datasets.commutes(zones).flows(zones=zones)
+
+
+N, POLYGONS = 100_000, inputs.polygons
+GEODA, STEPS = "pygeoda", "the paper's steps"
+
+PEERS = {
+    "moran-geoda": Job(
+        "`local_moran`, 999 permutations",
+        POLYGONS,
+        N,
+        moran,
+        GEODA,
+        partial(peers.geoda_moran, permutations=999),
+        10,
+    ),
+    "moran-esda": Job(
+        "`local_moran`, 999 permutations",
+        POLYGONS,
+        N,
+        moran,
+        "libpysal and esda",
+        peers.esda_local_moran,
+        30,
+    ),
+    "moran-9999": Job(
+        "`local_moran`, 9,999 permutations",
+        POLYGONS,
+        N,
+        partial(moran, permutations=9999),
+        GEODA,
+        partial(peers.geoda_moran, permutations=9999),
+        25,
+    ),
+    "geary": Job(
+        "joint `local_geary`, 5 columns, 999",
+        POLYGONS,
+        N,
+        lambda g: g.spassoc.local_geary(COLUMNS, joint=True, permutations=999)["geary"],
+        GEODA,
+        peers.geoda_geary,
+        25,
+    ),
+    "md": Job(
+        "`local_md`, 5 columns, 999",
+        POLYGONS,
+        N,
+        md,
+        "pygeoda's joint Geary",
+        peers.geoda_geary,
+        25,
+        None,
+    ),
+    "md-graph": Job(
+        "`local_md`, rook, 9,999",
+        POLYGONS,
+        N,
+        partial(md, weights="rook", permutations=9999),
+        "libpysal's graph alone",
+        partial(peers.libpysal_graph, rook=True),
+        1,
+        None,
+    ),
+    "queen": Job(
+        '`weights("queen")`',
+        POLYGONS,
+        N,
+        lambda g: g.spassoc.weights("queen"),
+        "libpysal",
+        peers.libpysal_graph,
+        5,
+    ),
+    "rook": Job(
+        '`weights("rook")`',
+        POLYGONS,
+        N,
+        lambda g: g.spassoc.weights("rook"),
+        "libpysal",
+        partial(peers.libpysal_graph, rook=True),
+        5,
+    ),
+    "global": Job(
+        "`global_moran`, 999, graph given",
+        given(lambda g: "queen"),
+        N,
+        lambda x: x[0].spassoc.global_moran("a", x[1], inference="permutation", permutations=999)[
+            "statistic"
+        ],
+        "esda",
+        lambda x: peers.esda_global_moran(x[0], x[2]),
+        2,
+    ),
+    "ava-paper": Job(
+        "`ava_oc`, house moves",
+        datasets.house_moves,
+        2066,
+        partial(ava, radius=4000),
+        STEPS,
+        partial(peers.papers_steps, radius=4000),
+        300,
+    ),
+    "ava": Job(
+        "`ava_oc`, 50 in a circle",
+        partial(inputs.flows, per_circle=50),
+        N,
+        ava,
+        f"{STEPS} (300 flows, scaled)",
+        partial(peers.papers_steps, radius=1000, sample=300),
+        3000,
+    ),
+    "sar-spreg": Job(
+        "`sar`, lag, with errors", inputs.lag_model, 5000, sar, "spreg", peers.spreg_lag, 20, 1e-4
+    ),
+    "sar-r": Job(
+        "`sar`, lag, with errors",
+        inputs.lag_model,
+        N,
+        sar,
+        "spatialreg",
+        peers.spatialreg_lag,
+        2,
+        1e-4,
+    ),
+    "eigenvectors": Job(
+        "200 leading eigenvectors",
+        POLYGONS,
+        N,
+        lambda g: g.spassoc.spectrum(k=200).values,
+        "plain `eigsh`",
+        peers.plain_eigsh,
+        5,
+    ),
+}
+
+HARD = {
+    "unequal": Job(
+        "`local_moran`, unequal weights, 999",
+        given(lambda g: g.spassoc.weights("queen", decay=1)),
+        N,
+        lambda x: moran(*x[:2]),
+        "esda",
+        lambda x: peers.esda_local_moran(x[0], x[2]),
+    ),
+    "unequal-md": Job(
+        "`local_md`, unequal weights, 999",
+        given(lambda g: g.spassoc.weights("queen", decay=1)),
+        N,
+        lambda x: md(*x[:2]),
+    ),
+    "hubs": Job(
+        "`local_moran`, ten rows with 5,000 neighbours, 999",
+        given(inputs.with_hubs),
+        N,
+        lambda x: moran(*x[:2]),
+        "esda",
+        lambda x: peers.esda_local_moran(x[0], x[2]),
+    ),
+    "detailed": Job(
+        '`weights("rook")`, 2,048 vertices a polygon',
+        inputs.detailed_polygons,
+        2500,
+        lambda g: g.spassoc.weights("rook"),
+        "libpysal",
+        partial(peers.libpysal_graph, rook=True),
+    ),
+    "degrees": Job(
+        "`local_moran`, 2 km band in degrees, 999",
+        inputs.points_in_degrees,
+        N,
+        partial(moran, weights="band:2 km"),
+    ),
+    "ava-degrees": Job("`ava_oc` in degrees, 50 in a circle", inputs.flows_in_degrees, N, ava),
+    "ava-dense": Job(
+        "`ava_oc`, 2,000 in a circle", partial(inputs.flows, per_circle=2000), 20_000, ava
+    ),
+    "ava-stations": Job("`ava_oc`, 30 stations", inputs.station_flows, N, ava),
+    "taxi": Job(
+        "`ava_oc`, New York taxis at 4,000 ft",
+        lambda n: datasets.load("nyc_taxi").head(n),
+        7333,
+        lambda t: t.flows.ava_oc("4000 ft"),
+    ),
+    "esf": Job(
+        "`esf`, 200 candidates", inputs.lag_model, N, lambda g: g.spassoc.esf("y", ["a", "b"])
+    ),
+    "gravity": Job(
+        "doubly constrained `gravity` (rows are zones)",
+        zone_table,
+        1000,
+        lambda flows: flows.gravity("both"),
+    ),
+    "small-moran": Job("`local_moran`, 9,999", POLYGONS, 49, partial(moran, permutations=9999)),
+    "small-md": Job("`local_md`, 9,999", POLYGONS, 49, partial(md, permutations=9999)),
+}
+
+# Each also runs on ten times the rows.
+SCALE = {
+    "scale-moran": Job(
+        "`local_moran`, queen, 9,999", POLYGONS, N, partial(moran, permutations=9999)
+    ),
+    "scale-md": Job(
+        "`local_md`, rook, 9,999", POLYGONS, N, partial(md, weights="rook", permutations=9999)
+    ),
+    "scale-ava": Job("`ava_oc`, 100 in a circle", partial(inputs.flows, per_circle=100), N, ava),
+}
+
+
+def agree(ours: Any, theirs: Any, tolerance: float) -> bool:
+    if hasattr(ours, "sparse") and hasattr(ours, "adjacency"):
+        return (ours.sparse != theirs.sparse).nnz == 0
+    theirs = np.atleast_1d(theirs)
+    return np.allclose(
+        np.asarray(ours)[: len(theirs)], theirs, tolerance, tolerance, equal_nan=True
+    )

@@ -1,0 +1,163 @@
+"""The peers, each on its fastest fair settings, from frame to result on two threads."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import scipy
+
+from benchmarks.inputs import COLUMNS
+from benchmarks.measure import Timed
+
+
+def libpysal_graph(gdf: gpd.GeoDataFrame, rook: bool = False) -> Any:
+    from libpysal.graph import Graph
+
+    return Graph.build_contiguity(gdf, rook=rook)
+
+
+def _geoda(gdf: gpd.GeoDataFrame, test: str, data: Any, permutations: int) -> np.ndarray:
+    import pygeoda
+
+    w = pygeoda.queen_weights(pygeoda.open(gdf[["geometry"]]))
+    lisa = getattr(pygeoda, test)(
+        w, data, permutations=permutations, permutation_method="lookup-table", cpu_threads=2
+    )
+    lisa.lisa_clusters()
+    return np.array(lisa.lisa_values())
+
+
+def geoda_moran(gdf: gpd.GeoDataFrame, permutations: int) -> np.ndarray:
+    return _geoda(gdf, "local_moran", gdf["a"].tolist(), permutations) * len(gdf) / (len(gdf) - 1)
+
+
+def geoda_geary(gdf: gpd.GeoDataFrame) -> np.ndarray:
+    return _geoda(gdf, "local_multigeary", [gdf[name].tolist() for name in COLUMNS], 999)
+
+
+def esda_local_moran(gdf: gpd.GeoDataFrame, w: Any = None) -> np.ndarray:
+    import esda
+    import libpysal
+    import numba  # noqa: F401  (without it esda is far slower, and the comparison is unfair)
+
+    w = libpysal.weights.Queen.from_dataframe(gdf, use_index=False) if w is None else w
+    lisa = esda.Moran_Local(
+        gdf["a"].to_numpy(), w, permutations=999, n_jobs=2, keep_simulations=False, seed=0
+    )
+    lisa.get_cluster_labels()
+    return lisa.Is * len(gdf) / (len(gdf) - 1)
+
+
+def esda_global_moran(gdf: gpd.GeoDataFrame, w: Any) -> float:
+    import esda
+
+    return esda.Moran(gdf["a"].to_numpy(), w, permutations=999).I
+
+
+def spreg_lag(gdf: gpd.GeoDataFrame) -> np.ndarray:
+    import libpysal
+    import spreg
+
+    w = libpysal.weights.Queen.from_dataframe(gdf, use_index=False)
+    w.transform = "r"
+    fit = spreg.ML_Lag(
+        gdf[["y"]].to_numpy(),
+        gdf[["a", "b"]].to_numpy(),
+        w,
+        method="LU",
+        spat_diag=False,
+        spat_impacts=None,
+    )
+    return fit.betas.ravel()
+
+
+R_SCRIPT = """
+suppressMessages({library(spdep); library(spatialreg)})
+data <- read.csv("data.csv"); nb <- read.gal("w.gal", override.id = TRUE)
+fit <- function(data, w) lagsarlm(y ~ a + b, data, w, method = "Matrix")
+invisible(fit(head(data, 1600), nb2listw(cell2nb(40, 40))))
+w <- nb2listw(nb)
+seconds <- system.time(model <- fit(data, w))[["elapsed"]]
+cat(format(c(seconds, model$coefficients, model$rho), digits = 12))
+"""
+
+
+def spatialreg_lag(gdf: gpd.GeoDataFrame) -> Timed:
+    """R is handed its weights, so only its fit is timed, while our time includes the graph."""
+    if (
+        not shutil.which("Rscript")
+        or subprocess.run(["Rscript", "-e", "library(spatialreg)"], capture_output=True).returncode
+    ):
+        raise ImportError(name="spatialreg")
+    w = gdf.spassoc.weights("queen").sparse
+    with tempfile.TemporaryDirectory() as folder:
+        gdf[["y", "a", "b"]].to_csv(Path(folder, "data.csv"), index=False)
+        rows = (
+            f"{i + 1} {len(row)}\n{' '.join(map(str, row + 1))}"
+            for i, row in enumerate(np.split(w.indices, w.indptr[1:-1]))
+        )
+        Path(folder, "w.gal").write_text("\n".join([str(len(gdf)), *rows, ""]))
+        Path(folder, "fit.R").write_text(R_SCRIPT)
+        printed = subprocess.run(
+            ["Rscript", "fit.R"], cwd=folder, capture_output=True, check=True
+        ).stdout
+    seconds, *params = map(float, printed.split())
+    return Timed(seconds, np.array(params))
+
+
+def plain_eigsh(gdf: gpd.GeoDataFrame, k: int = 200) -> np.ndarray:
+    w = libpysal_graph(gdf).transform("R").sparse
+    t = (w + w.T) / 2
+
+    def centered(v: np.ndarray) -> np.ndarray:
+        moved = t @ (v - v.mean())
+        return moved - moved.mean()
+
+    operator = scipy.sparse.linalg.LinearOperator(t.shape, centered, dtype=float)
+    return scipy.sparse.linalg.eigsh(operator, k, which="LA")[0][::-1]
+
+
+def papers_steps(table: pd.DataFrame, radius: float, sample: int | None = None) -> Timed:
+    """G. Lee's (2008) nine steps in NumPy, flow by flow, with 999 draws each.
+
+    With `sample`, only the first so many flows are evaluated, and the time is scaled up.
+    Finding the ranges and the area is not timed.
+    """
+    start, end = table.iloc[:, :2].to_numpy(), table.iloc[:, 2:4].to_numpy()
+    length, angle = np.hypot(*(end - start).T), np.degrees(np.arctan2(*(end - start).T[::-1]))
+    n, rng, turns = len(table), np.random.default_rng(0), np.sort(angle)
+    length_range = np.ptp(length) - np.diff(np.sort(length)).min()
+    opposite = np.append(turns, turns + 360).take(
+        np.searchsorted(np.append(turns, turns + 360), turns + 180) - 1
+    )
+    angle_range = (opposite - turns).max() - np.diff(turns).min()
+    expected = n * np.pi * radius**2 / scipy.spatial.ConvexHull(start).volume
+
+    def mean_phi(rows: np.ndarray, pairs: tuple[np.ndarray, ...]) -> float:
+        i, j = rows[pairs[0]], rows[pairs[1]]
+        turn = np.abs(angle[i] - angle[j])
+        turn = np.minimum(turn, 360 - turn)
+        return np.sqrt(
+            ((length[i] - length[j]) / length_range) ** 2 + (turn / angle_range) ** 2
+        ).mean()
+
+    began, found = time.perf_counter(), np.full((sample or n, 3), np.nan)
+    for flow in range(len(found)):
+        circle = np.flatnonzero(((start - start[flow]) ** 2).sum(axis=1) <= radius**2)
+        found[flow, 1] = scipy.special.pdtrc(len(circle) - 2, expected)
+        if len(circle) > 1:
+            pairs = np.triu_indices(len(circle), 1)
+            found[flow, 0] = mean_phi(circle, pairs)
+            null = np.array(
+                [mean_phi(rng.choice(n, len(circle), replace=False), pairs) for _ in range(999)]
+            )
+            found[flow, 2] = (1 + (null <= found[flow, 0]).sum()) / 1000
+    return Timed((time.perf_counter() - began) * n / len(found), found[:, 0])

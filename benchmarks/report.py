@@ -1,0 +1,96 @@
+"""Benchmark results as Markdown tables and a chart."""
+
+from __future__ import annotations
+
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from benchmarks.jobs import Job
+
+HEAD = (
+    "| Job | Rows | Seconds | Peak MB | Peer | Peer's seconds | Ratio | Target | Same statistic |\n"
+    "|---|--:|--:|--:|---|--:|--:|--:|---|"
+)
+SCALE_HEAD = (
+    "| Job | Rows | Seconds | Peak MB | Seconds at 10x | Peak MB at 10x | Time ratio | Memory ratio |\n"
+    "|---|--:|--:|--:|--:|--:|--:|--:|"
+)
+
+
+def machine() -> str:
+    cpu = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else None
+    installed = {d.name: d.version for d in metadata.distributions()}
+    names = ["numpy", "scipy", "pandas", "libpysal", "esda", "numba", "pygeoda", "spreg"]
+    versions = ", ".join(f"{name} {installed[name]}" for name in names if name in installed)
+    return f"Two threads of {model[1] if model else platform.processor()}; Python {platform.python_version()}, {versions}."
+
+
+def figure(value: float | None) -> str:
+    return (
+        ""
+        if value is None
+        else f"{value:,.0f}"
+        if value >= 100
+        else f"{value:.3g}"
+        if value >= 1
+        else f"{value:.2g}"
+    )
+
+
+def line(job: Job, row: dict[str, Any]) -> str:
+    ratio = row["peer_seconds"] / row["seconds"] if "peer_seconds" in row else None
+    missed = " (missed)" if ratio and job.target and ratio < job.target else ""
+    same = {True: "yes", False: "NO", None: "another one" if ratio else ""}[row.get("same")]
+    ours, theirs = map(figure, (row.get("seconds"), row.get("peer_seconds")))
+    memory = f"{row['memory']:,.0f}" if "memory" in row else ""
+    cells = [
+        job.title,
+        f"{job.size:,}",
+        ours,
+        memory,
+        job.peer,
+        theirs,
+        figure(ratio),
+        figure(job.target) + missed,
+    ]
+    return "| " + " | ".join([*cells, row.get("note", same)]) + " |"
+
+
+def scale_line(job: Job, small: dict[str, Any], large: dict[str, Any]) -> str:
+    figures = [row[key] for row in (small, large) for key in ("seconds", "memory")]
+    ratios = [large[key] / small[key] for key in ("seconds", "memory")]
+    return "| " + " | ".join([job.title, f"{job.size:,}", *map(figure, figures + ratios)]) + " |"
+
+
+def chart(results: list[tuple[Job, dict[str, Any]]], path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    results = [(job, row) for job, row in results if "peer_seconds" in row][::-1]
+    ratios, places = (
+        [row["peer_seconds"] / row["seconds"] for _, row in results],
+        range(len(results)),
+    )
+    labels = [
+        f"{job.title}; {job.size:,} rows\nagainst {job.peer}".replace("`", "") for job, _ in results
+    ]
+    picture, ax = plt.subplots(figsize=(8, 1 + 0.42 * len(results)), layout="constrained")
+    bars = ax.barh(places, ratios, color="#0072b2", height=0.6, label="measured")
+    ax.bar_label(bars, [f"{figure(ratio)}x" for ratio in ratios], padding=4, fontsize="small")
+    ax.scatter(
+        [job.target for job, _ in results],
+        places,
+        marker="|",
+        s=300,
+        color="#e69f00",
+        zorder=3,
+        label="target",
+    )
+    ax.set_yticks(places, labels, fontsize="x-small")
+    ax.set(xscale="log", xlim=(0.8, 4 * max(ratios)), xlabel="Times faster than the peer")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False, loc="upper right")
+    picture.savefig(path, dpi=110)
