@@ -1,4 +1,4 @@
-"""Time each job beside its peer, in the same run. `python -m benchmarks --help` lists the options."""
+"""Time each job beside its peer, in the same run. `--help` lists the options."""
 
 from __future__ import annotations
 

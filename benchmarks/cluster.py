@@ -33,9 +33,8 @@ def run(n: int, folder: Path) -> float:
 
 def main() -> None:
     options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "2GB", "host": "127.0.0.1"}
-    print(
-        "| Flows | Seconds | Seconds a million | Largest worker's peak MB | Workers lost |\n|--:|--:|--:|--:|--:|"
-    )
+    print("| Flows | Seconds | Seconds a million | Largest worker's peak MB | Workers lost |")
+    print("|--:|--:|--:|--:|--:|")
     for n in 1_000_000, 3_000_000, 10_000_000:
         with (
             tempfile.TemporaryDirectory() as folder,

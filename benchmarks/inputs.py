@@ -62,7 +62,7 @@ def lag_model(n: int) -> gpd.GeoDataFrame:
 
 
 def flows(n: int, per_circle: float, seed: int = 0, of: int | None = None) -> pd.DataFrame:
-    """Random flows, so many in a circle of radius 1,000. They may be one part `of` a larger table."""
+    """Random flows, so many in a circle of radius 1,000. They may be part `of` a larger table."""
     rng = np.random.default_rng(seed)
     start = rng.random((2, n)) * 1000 * np.sqrt(np.pi * (of or n) / per_circle)
     end = start + rng.normal(size=(2, n)) * 3000

@@ -19,8 +19,8 @@ class Timed(NamedTuple):
     result: Any
 
 
-def timed(work: Callable[[], Any], most: int = 5) -> Timed:
-    """The best of up to five runs, stopping once ten seconds are spent. Work may time itself."""
+def timed(work: Callable[[], Any], most: int = 15) -> Timed:
+    """The best of several runs, stopping once ten seconds are spent. Work may time itself."""
     runs: list[Timed] = []
     started = time.perf_counter()
     while len(runs) < most and time.perf_counter() - started < 10:

@@ -15,7 +15,8 @@ HEAD = (
     "|---|--:|--:|--:|---|--:|--:|--:|---|"
 )
 SCALE_HEAD = (
-    "| Job | Rows | Seconds | Peak MB | Seconds at 10x | Peak MB at 10x | Time ratio | Memory ratio |\n"
+    "| Job | Rows | Seconds | Peak MB | Seconds at 10x | Peak MB at 10x "
+    "| Time ratio | Memory ratio |\n"
     "|---|--:|--:|--:|--:|--:|--:|--:|"
 )
 
@@ -26,19 +27,14 @@ def machine() -> str:
     installed = {d.name: d.version for d in metadata.distributions()}
     names = ["numpy", "scipy", "pandas", "libpysal", "esda", "numba", "pygeoda", "spreg"]
     versions = ", ".join(f"{name} {installed[name]}" for name in names if name in installed)
-    return f"Two threads of {model[1] if model else platform.processor()}; Python {platform.python_version()}, {versions}."
+    processor = model[1] if model else platform.processor()
+    return f"Two threads of {processor}; Python {platform.python_version()}, {versions}."
 
 
 def figure(value: float | None) -> str:
-    return (
-        ""
-        if value is None
-        else f"{value:,.0f}"
-        if value >= 100
-        else f"{value:.3g}"
-        if value >= 1
-        else f"{value:.2g}"
-    )
+    if value is None:
+        return ""
+    return format(value, ",.0f" if value >= 100 else ".3g" if value >= 1 else ".2g")
 
 
 def line(job: Job, row: dict[str, Any]) -> str:

@@ -16,6 +16,8 @@ def distinct(rng: np.random.Generator, n: int, draws: int, size: int) -> Indices
     """A table of `draws` rows, each holding `size` distinct numbers below n, in random order."""
     if size == n and n > 64:
         return rng.permuted(np.broadcast_to(np.arange(n), (draws, n)), axis=1)
+    if 8 * size > n and draws < size:  # a Python loop goes along the table's shorter side
+        return np.stack([rng.choice(n, size, replace=False) for _ in range(draws)])
     if 8 * size > n:
         return _shuffle_front(rng, n, draws, size)
     # Redrawing repeats treats every number alike, so all orderings stay equally likely.

@@ -63,7 +63,10 @@ def simulated(counts: Any, permutations: int) -> Tails:
 def count_shared(null: Vector, low: Vector, high: Vector) -> Matrix:
     """Draws at most `high`, and at least `low`, for rows that share one null."""
     null = np.sort(null)
-    return np.stack([null.searchsorted(high, "right"), len(null) - null.searchsorted(low, "left")])
+    at_most = null.searchsorted(high, "right")
+    below, tied = at_most.copy(), np.flatnonzero(null[at_most - 1] >= low)
+    below[tied] = null.searchsorted(low[tied], "left")  # without a tie, one search gives both
+    return np.stack([at_most, len(null) - below])
 
 
 def count_each(null: Matrix, low: Vector, high: Vector) -> Matrix:

@@ -1,74 +1,97 @@
-"""Rook and queen contiguity from shared vertices.
+"""Rook and queen contiguity: polygons that share an edge, or a vertex.
 
-With B the polygon x vertex incidence matrix, queen is the pattern of B B'. Rook is the same with
-edges in place of vertices.
+Sorting by a hash of the coordinates brings equal vertices side by side. Each such pair is then
+compared exactly, so the hash decides only the speed. Rook does the same with edges.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
-import pandas as pd
-import scipy
 import shapely
 
+from gpd_spassoc._messages import check_size
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, Vector
 from gpd_spassoc.weights import links
 
 METRES_PER_DEGREE = 110_570  # of latitude, at its least
+MOST_SHARING = 12_000  # polygons at one vertex
 
 
 def contiguity(shapes: Vector, crs: Crs, *, rook: bool) -> Sparse:
-    xy = shapely.get_coordinates(shapes)
+    xy, counts = shapely.get_coordinates(shapes), shapely.get_num_coordinates(shapes)
     xy += 0.0  # -0.0 becomes 0.0
-    counts = shapely.get_num_coordinates(shapes)
+    if units.in_degrees(crs):
+        xy[xy[:, 0] == -180, 0] = 180
+    vertex = xy.view(np.complex128)[:, 0]
     owner = np.repeat(np.arange(len(shapes), dtype=np.int32), counts)
-    on_seam = units.in_degrees(crs) and np.abs(xy[:, 0]) == 180
-    if np.any(on_seam):
-        xy[on_seam, 0] = 180
-    piece = vertex_ids(xy)
-    starts_edge = ~_ring_ends(shapes, counts, piece)
-    if rook:
-        a, b = piece[:-1], piece[1:]
-        real = starts_edge[:-1] & (a != b)  # a repeated vertex makes no edge
-        piece = pd.factorize((np.minimum(a, b) * len(xy) + np.maximum(a, b))[real])[0]
-        return _sharing(owner[:-1][real], piece, len(shapes))
-    return _sharing(owner[starts_edge], piece[starts_edge], len(shapes))
+    hashes, used = _hashes(xy), ~_ring_ends(shapes, counts, vertex)
+    if rook:  # an edge goes by its first vertex, and hashes alike in both directions
+        used[:-1] &= vertex[:-1] != vertex[1:]
+        hashes[:-1] = hashes[:-1] + hashes[1:]
+    order, ties = _sorted(hashes, used)
+    del hashes
+    start, end, owner = (
+        vertex.take(order),
+        vertex.take(order + 1) if rook else None,
+        owner.take(order),
+    )
+    pairs = [np.empty((2, 0), np.int32)]
+    for a, b in _within_runs(ties):
+        same = start[a] == start[b]
+        if end is not None:
+            same = (same & (end[a] == end[b])) | ((start[a] == end[b]) & (end[a] == start[b]))
+        pairs.append(np.stack([owner[a[same]], owner[b[same]]]))
+    i, j = np.hstack(pairs)
+    return links.both_ways(i, j, len(shapes))
 
 
-def vertex_ids(xy: Matrix) -> Indices:
-    """The same number for the same coordinates."""
-    return pd.factorize(xy.view(np.complex128)[:, 0])[0]
+def _hashes(xy: Matrix) -> Indices:
+    mixed = np.zeros(len(xy), np.uint64)
+    for word in (*xy.view(np.uint64).T, np.uint64(0)):  # a last round spreads y's bits too
+        mixed += word
+        mixed ^= mixed >> np.uint64(32)
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+    return mixed
 
 
-def _ring_ends(shapes: Vector, counts: Indices, vertex: Indices) -> Mask:
+def _sorted(hashes: Indices, used: Mask) -> tuple[Indices, Mask]:
+    """Positions in order of hash, and whether each has the same hash as the next."""
+    # With the position in the low bits, a plain sort does the work of the far slower argsort.
+    bits = np.uint64(len(hashes).bit_length())
+    keys = hashes[used] >> bits << bits
+    keys |= np.flatnonzero(used).astype(np.uint64)
+    keys.sort()
+    high = keys >> bits
+    return (keys - (high << bits)).astype(np.intp), np.append(high[:-1] == high[1:], False)
+
+
+def _within_runs(ties: Mask) -> Iterator[tuple[Indices, Indices]]:
+    """All pairs of places inside each run of equal hashes: those 1 apart, then 2 apart, ..."""
+    first, gap = np.flatnonzero(ties), 1
+    longest = np.diff(np.flatnonzero(~ties), prepend=-1).max(initial=0)
+    check_size("The busiest vertex", longest, "polygons", MOST_SHARING, "Drop repeated polygons.")
+    while len(first):
+        yield first, first + gap
+        first = first[ties[first + gap]]
+        gap += 1
+
+
+def _ring_ends(shapes: Vector, counts: Indices, vertex: Vector) -> Mask:
     """The last vertex of each ring, which repeats the first."""
     stops = np.cumsum(counts)
-    last = np.zeros(len(vertex), bool)
+    first, last = vertex[stops - counts], np.zeros(len(vertex), bool)
     last[stops - 1] = True
     # A shape whose first vertex comes up only once more, at its very end, has one ring.
-    again = np.flatnonzero(vertex == np.repeat(vertex[stops - counts], counts))
-    simple = (np.diff(again.searchsorted(stops), prepend=0) == 2) & (
-        vertex[stops - counts] == vertex[stops - 1]
-    )
+    again = np.flatnonzero(vertex == np.repeat(first, counts))
+    simple = (np.diff(again.searchsorted(stops), prepend=0) == 2) & (first == vertex[stops - 1])
     if not simple.all():
-        rings = shapely.get_rings(shapely.get_parts(shapes[~simple]))
-        sizes = shapely.get_num_coordinates(rings)
+        sizes = shapely.get_num_coordinates(shapely.get_rings(shapely.get_parts(shapes[~simple])))
         last[np.flatnonzero(np.repeat(~simple, counts))[np.cumsum(sizes[sizes > 0]) - 1]] = True
     return last
-
-
-def _sharing(owner: Indices, piece: Indices, n: int) -> Sparse:
-    indptr = np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=n))]).astype(np.int32)
-    shape = n, piece.max(initial=0) + 1
-    b = scipy.sparse.csr_array((np.ones(len(piece), bool), piece.astype(np.int32), indptr), shape)
-    sharers = b.T.tocsr()
-    crowd = float(np.diff(sharers.indptr).max())
-    links.check_links(
-        "A graph of polygons that share one vertex", crowd**2, "Drop repeated polygons."
-    )
-    return links.pattern((b @ sharers).tocsr())
 
 
 def nearly_touching(shapes: Vector, crs: Crs, tolerance: float, *, rook: bool) -> Sparse:

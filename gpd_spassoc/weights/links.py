@@ -29,7 +29,21 @@ def from_links(i: Indices, j: Indices, n: int, weight: Vector | None = None) -> 
 
 
 def both_ways(i: Indices, j: Indices, n: int) -> Sparse:
-    return from_links(np.concatenate([i, j]), np.concatenate([j, i]), n)
+    """A symmetric matrix of ones. Each link is one number, so that sorting does all the work."""
+    keys = _keys(np.minimum(i, j), np.maximum(i, j))[i != j]
+    keys.sort()
+    keys = keys[np.diff(keys, prepend=-1) > 0]
+    keys = np.concatenate([keys, _keys(keys.astype(np.int32), keys >> 32)])
+    keys.sort()
+    indptr = keys.searchsorted(np.arange(n + 1) << 32).astype(np.int32)
+    return scipy.sparse.csr_array((np.ones(len(keys)), keys.astype(np.int32), indptr), shape=(n, n))
+
+
+def _keys(i: Indices, j: Indices) -> Indices:
+    keys = i.astype(np.int64)
+    keys <<= 32
+    keys |= j
+    return keys
 
 
 def pattern(w: Sparse) -> Sparse:
