@@ -46,7 +46,8 @@ def main() -> None:
             seconds = run(n, Path(folder, "timed"))
             peaks = client.run(peak_megabytes)
             print(
-                f"| {n:,} | {seconds:.1f} | {seconds / n * 1e6:.1f} | {max(peaks.values()):,.0f} | {len(workers - set(peaks))} |",
+                f"| {n:,} | {seconds:.1f} | {seconds / n * 1e6:.1f} | {max(peaks.values()):,.0f} "
+                f"| {len(workers - set(peaks))} |",
                 flush=True,
             )
 

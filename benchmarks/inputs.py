@@ -22,10 +22,8 @@ def with_noise(gdf: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
 def polygons(n: int) -> gpd.GeoDataFrame:
     """Voronoi cells of random points, about a kilometre across."""
     side = 1000 * np.sqrt(n)
-    seeds, box = (
-        shapely.multipoints(np.random.default_rng(0).random((n, 2)) * side),
-        shapely.box(0, 0, side, side),
-    )
+    seeds = shapely.multipoints(np.random.default_rng(0).random((n, 2)) * side)
+    box = shapely.box(0, 0, side, side)
     cells = shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=box))
     at_edge = ~shapely.contains_properly(box, cells)
     cells[at_edge] = shapely.intersection(cells[at_edge], box)

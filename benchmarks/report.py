@@ -66,10 +66,8 @@ def chart(results: list[tuple[Job, dict[str, Any]]], path: Path) -> None:
     import matplotlib.pyplot as plt
 
     results = [(job, row) for job, row in results if "peer_seconds" in row][::-1]
-    ratios, places = (
-        [row["peer_seconds"] / row["seconds"] for _, row in results],
-        range(len(results)),
-    )
+    ratios = [row["peer_seconds"] / row["seconds"] for _, row in results]
+    places = range(len(results))
     labels = [
         f"{job.title}; {job.size:,} rows\nagainst {job.peer}".replace("`", "") for job, _ in results
     ]

@@ -43,11 +43,9 @@ def lattice(
     row, column = np.divmod(np.arange(rows * columns), columns)
     # Corners are whole numbers until the last step, so that neighbours share them exactly.
     if shape == "square":
-        origin, corners, unit = (
-            (column, row),
-            np.array([(0, 0), (1, 0), (1, 1), (0, 1)]),
-            (1.0, 1.0),
-        )
+        origin = (column, row)
+        corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+        unit = (1.0, 1.0)
     elif shape == "hexagon":
         origin, unit = (2 * column + row, 3 * row), (0.5, 3**0.5 / 6)
         corners = np.array([(1, 0), (2, 1), (2, 3), (1, 4), (0, 3), (0, 1)])

@@ -79,8 +79,7 @@ def _spec(weights: Weights, crs: units.Crs) -> Spec:
             return spec
     raise NotImplementedError(
         "On Dask, weights= must be 'rook', 'queen', or a band with a distance such as 'band:500 "
-        "m': "
-        "other neighbours can lie any distance away. Use one of those, or .compute() the frame "
+        "m': other neighbours can lie any distance away. Use one of those, or .compute() the frame "
         "first."
     )
 
@@ -132,8 +131,7 @@ def run_local(frame: Any, test: LocalTest, weights: Weights) -> Any:
     if test.options.transform in ("global", "variance"):
         raise NotImplementedError(
             f"transform={test.options.transform!r} needs the sum of all weights. On Dask use 'row' "
-            "or "
-            "'binary', which give the same p-values and labels."
+            "or 'binary', which give the same p-values and labels."
         )
     frame = pipeline.pinned(frame)
     layout, groups = _prepare(
@@ -154,10 +152,8 @@ class _LocalJob:
 
     @functools.cached_property
     def _blank(self) -> Scores:
-        pair, population = (
-            links.both_ways(np.array([0]), np.array([1]), 2),
-            self.groups[0].population,
-        )
+        pair = links.both_ways(np.array([0]), np.array([1]), 2)
+        population = self.groups[0].population
         scores = self.test.scores(population.pool[:2], pair, population, np.arange(2))
         return {name: values[:0] for name, values in scores.items()}
 
@@ -218,11 +214,9 @@ def run_global(frame: Any, test: GlobalTest, weights: Weights) -> pd.DataFrame:
 def _moran_sums(layout: Layout, groups: list[_Group], transform: str, tile: Tile) -> pd.DataFrame:
     rows = []
     for group, keep, values, w in _each_group(layout, groups, tile):
-        z, degree, own = (
-            group.population.standardize(values)[:, 0],
-            row_sums(w),
-            slice(keep[: tile.own].sum()),
-        )
+        z = group.population.standardize(values)[:, 0]
+        degree = row_sums(w)
+        own = slice(keep[: tile.own].sum())
         scale = transforms.own_scale(degree, degree, transform)
         sums = overall.moran_sums(z[own], degree[own], scale[own], (w @ z)[own], (w @ scale)[own])
         rows.append([*sums, (z[own] ** 4).sum(), (degree[own] == 0).sum()])

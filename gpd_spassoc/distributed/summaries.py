@@ -100,10 +100,8 @@ class SampledPopulation(Population):
     def moments(self, features: Features) -> tuple[Vector, Matrix]:
         """For features that are sums of values and their squares. A few probes identify them."""
         sd = np.sqrt(np.diag(self.covariance))
-        probes, scale = (
-            self.origin + np.vstack([0 * sd, np.diag(sd), -np.diag(sd)]),
-            _powers(sd[None]).T,
-        )
+        probes = self.origin + np.vstack([0 * sd, np.diag(sd), -np.diag(sd)])
+        scale = _powers(sd[None]).T
         recipe = np.linalg.solve(_powers((probes - self.origin) / sd), features(probes)) / scale
         return self.power_mean @ recipe, recipe.T @ self.power_covariance @ recipe
 

@@ -27,9 +27,8 @@ def refuse_lazy(frame: Any) -> None:
     if hasattr(type(frame), "npartitions"):
         raise NotImplementedError(
             "This method does not run on Dask. Those that do are local_md, local_moran, "
-            "local_geary, "
-            "local_g, global_moran, and flows' ava_oc and vectors. For the others, filter or "
-            "aggregate the frame and .compute() it first."
+            "local_geary, local_g, global_moran, and flows' ava_oc and vectors. For the others, "
+            "filter or aggregate the frame and .compute() it first."
         )
 
 

@@ -203,8 +203,7 @@ class Source:
             )
         raise ValueError(
             "Found no origins and destinations among the columns "
-            f"{listed(self.frame.columns, most=30)}. "
-            f"{_why_not(self.frame)}{HOW_TO_NAME}"
+            f"{listed(self.frame.columns, most=30)}. {_why_not(self.frame)}{HOW_TO_NAME}"
         )
 
 

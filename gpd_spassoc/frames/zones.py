@@ -36,8 +36,7 @@ class Zones:
         if (found < 0).any():
             raise ValueError(
                 f"Column {column.name!r} has {counted(int((found < 0).sum()), 'id')} unknown to "
-                "the zones' "
-                f"index: {listed(seen[found < 0])}. {self._hint(seen)}"
+                f"the zones' index: {listed(seen[found < 0])}. {self._hint(seen)}"
             )
         return np.append(found, -1)[codes]
 

@@ -94,8 +94,7 @@ class GravityResult(ModelResult):
         if (free := keep & form.free(cost)).any():
             warn(
                 f"Left out {counted(int(free.sum()), 'flow')} at zero distance, such as those "
-                "within a zone: "
-                "power decay is infinite there. decay='exponential' keeps them."
+                "within a zone: power decay is infinite there. decay='exponential' keeps them."
             )
         self._keep = keep = keep & ~free
         columns.check_rows(int(keep.sum()), [volume])
@@ -130,11 +129,9 @@ class GravityResult(ModelResult):
             )
         title = f"{TITLES[form.constraint]} gravity model for {volume}, {form.decay} decay"
         super().__init__(title, source.annotate({}), keep, names, params, covariance, y, y - mu)
-        self.llf, self.deviance, self.cpc = (
-            poisson.likelihood(y, mu),
-            poisson.deviance(y, mu),
-            poisson.common_part(y, mu),
-        )
+        self.llf = poisson.likelihood(y, mu)
+        self.deviance = poisson.deviance(y, mu)
+        self.cpc = poisson.common_part(y, mu)
         absorbed = sum(int((self._totals[side] > 0).sum()) for side in form.fixed) - (
             len(form.fixed) == 2
         )
@@ -224,11 +221,9 @@ class GravityResult(ModelResult):
             raise ValueError(
                 "A cost or mass is missing, or zero under power decay, in a row that was fitted."
             )
-        x, mu, live = (
-            np.array(list(form.terms(trips, zoned).values())),
-            np.zeros(len(trips.cost)),
-            self._live,
-        )
+        x = np.array(list(form.terms(trips, zoned).values()))
+        mu = np.zeros(len(trips.cost))
+        live = self._live
         for (_, rows), beta in zip(self._groups(zoned), self._slopes, strict=True):
             mu[rows] = beta @ x[:, rows]
         if not form.fixed:
@@ -252,11 +247,9 @@ def _fit(y: Vector, x: Matrix, factors: list[Indices], names: list[str], where: 
         if error.column is None:
             raise ValueError(
                 f"The likelihood of {listed(name + where for name in names)} has no peak: the "
-                "zeros can be "
-                "fitted exactly. Use more pairs or a simpler model."
+                "zeros can be fitted exactly. Use more pairs or a simpler model."
             ) from None
         raise ValueError(
             f"{names[error.column] + where!r} cannot be estimated: its values are constant, or "
-            "collinear with "
-            "the other terms and zone factors. Use more pairs or a simpler model."
+            "collinear with the other terms and zone factors. Use more pairs or a simpler model."
         ) from None

@@ -104,10 +104,8 @@ class ModelResult:
         self.bse = pd.Series(np.sqrt(np.abs(np.diag(covariance))), index)
         self.tvalues = self.params / self.bse
         self.pvalues = 2 * scipy.special.stdtr(df or 1e15, -self.tvalues.abs())  # 1e15: normal
-        self.fittedvalues, self.resid = (
-            self._series(y - resid, "fitted"),
-            self._series(resid, "resid"),
-        )
+        self.fittedvalues = self._series(y - resid, "fitted")
+        self.resid = self._series(resid, "resid")
         self.nobs, self.ssr = len(y), float(resid @ resid)
         self.diagnostics = diagnostics({})
 
@@ -203,8 +201,7 @@ class ModelResult:
             return new.loc[index]
         raise ValueError(
             "predict() needs the rows that the model was fitted on, because each affects the "
-            "others. "
-            "Pass the same frame with changed values."
+            "others. Pass the same frame with changed values."
         )
 
     def _in_order_of(self, new: pd.DataFrame | None, values: Vector) -> pd.Series:

@@ -65,9 +65,8 @@ class SarResult(ModelResult):
             if self.rho / bound > 0.999:
                 self._notes.append(
                     f"{spatial} = {self.rho:.5g} is at its bound of {bound:.5g}, so standard "
-                    "errors and "
-                    "impacts are unreliable. A trend left out of x, or ill-suited weights, can "
-                    "cause this."
+                    "errors and impacts are unreliable. A trend left out of x, or ill-suited "
+                    "weights, can cause this."
                 )
                 warn(self._notes[-1])
 

@@ -52,10 +52,8 @@ class Spectrum:
         )
         self._geometry = results.annotate(gdf[[gdf.active_geometry_name]], {})
         self._t, self._keep, self._sign = t, keep, sign
-        self._statistic, self._title = (
-            TITLES[statistic],
-            f"{TITLES[statistic]}, {transform} weights",
-        )
+        self._statistic = TITLES[statistic]
+        self._title = f"{TITLES[statistic]}, {transform} weights"
 
     @functools.cached_property
     def feasible_range(self) -> tuple[float, float]:

@@ -27,11 +27,9 @@ class Zoned:
         if self.zones is None:
             self.ids, self.origin, self.destination = zones.zones_of_ids(a, b)
         else:
-            self.ids, self.origin, self.destination = (
-                self.zones.ids,
-                self.zones.locate(a),
-                self.zones.locate(b),
-            )
+            self.ids = self.zones.ids
+            self.origin = self.zones.locate(a)
+            self.destination = self.zones.locate(b)
             self.space = units.space_of(self.zones.centers, self.zones.crs, "The zones' geometry")
 
     def cost(self, name: Hashable | None) -> Vector:
@@ -99,9 +97,8 @@ def unlisted_pairs(
     if absent and unlisted is None:
         warn(
             f"The table has no row for {counted(absent, 'pair')} of zones, which were left out. If "
-            "nothing "
-            "flowed there, as is usual, pass unlisted='zero'. Pass unlisted='omit' to leave them "
-            "out quietly."
+            "nothing flowed there, as is usual, pass unlisted='zero'. Pass unlisted='omit' to "
+            "leave them out quietly."
         )
     if not absent or unlisted is None:
         return none, none
@@ -143,7 +140,6 @@ def accessibility(trips: Trips, n: int, space: Space | None) -> Vector:
     if (access[trips.destination] == 0).any():
         raise ValueError(
             "competing=True needs costs from each destination to the others, and the table lacks "
-            "some. "
-            "Use zones= without cost=."
+            "some. Use zones= without cost=."
         )
     return access[trips.destination]

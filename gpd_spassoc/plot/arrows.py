@@ -44,10 +44,8 @@ def flows(ends: Ends, classes: Classes, volume: Vector | None, ax: Axes | None) 
         elif classes.faint(code):
             _threads(ax, lines[rows])
         else:  # the more arrows, the thinner and paler each, so that their density shows
-            width, alpha = (
-                np.clip(22 / np.sqrt(bold), 0.4, 1.4),
-                np.clip(22 / np.sqrt(bold), 0.3, 0.85),
-            )
+            width = np.clip(22 / np.sqrt(bold), 0.4, 1.4)
+            alpha = np.clip(22 / np.sqrt(bold), 0.3, 0.85)
             for step in np.unique(size[rows]):
                 _arrows(ax, lines[rows & (size == step)], width * step, classes.colors[code], alpha)
     handles = [_handle(label, color) for label, color in classes.legend()]

@@ -126,10 +126,8 @@ def correlations(r: Matrix, first: str, second: str, matches: int, ax: Axes | No
 
 
 def sweep(table: pd.DataFrame, unit: str, ax: Axes | None) -> Axes:
-    ax, table = (
-        canvas.chart(ax, "AVA-OC by radius", f"Radius ({unit})", "Flows"),
-        table.sort_values("radius"),
-    )
+    ax = canvas.chart(ax, "AVA-OC by radius", f"Radius ({unit})", "Flows")
+    table = table.sort_values("radius")
     for label, marker in ("positive", "o"), ("negative", "s"):
         ax.plot(
             table["radius"],

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 MOST_SHAPES = 200_000
 PANEL = (
     "position:absolute;z-index:999;right:10px;top:10px;max-width:40%;padding:8px "
-    "10px;background:white;"
-    "border:1px solid #bbb;border-radius:4px;font:13px/1.6 sans-serif;overflow-wrap:anywhere"
+    "10px;background:white;border:1px solid #bbb;border-radius:4px;font:13px/1.6 "
+    "sans-serif;overflow-wrap:anywhere"
 )
 
 

@@ -22,10 +22,8 @@ def _paint(shapes: gpd.GeoSeries, colors: Vector | str, ax: Axes, crowd: int) ->
     there = geometry.present(np.asarray(shapes.array))
     if not there.any():
         return
-    shapes, color = (
-        shapes[there].reset_index(drop=True),
-        colors if isinstance(colors, str) else colors[there],
-    )
+    shapes = shapes[there].reset_index(drop=True)
+    color = colors if isinstance(colors, str) else colors[there]
     if shapes.geom_type.str.contains("LineString").all():
         shapes.plot(ax=ax, color=color, linewidth=1.5)
         return

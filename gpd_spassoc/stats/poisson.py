@@ -64,11 +64,9 @@ def fit(y: Vector, x: Matrix, zones: Sequence[Indices], offset: Vector | None = 
     for zone in zones:
         sums = np.bincount(zone, y), np.bincount(zone, np.exp(eta))
         eta += np.log(sums[0][zone] / sums[1][zone])
-    beta, within, margins = (
-        np.zeros(len(x)),
-        x - x.mean(axis=1, keepdims=True),
-        Factors(zones, y).weight,
-    )
+    beta = np.zeros(len(x))
+    within = x - x.mean(axis=1, keepdims=True)
+    margins = Factors(zones, y).weight
     spread = np.sqrt((within**2).mean(axis=1))
     for attempt in range(200):
         mu = np.exp(eta)

@@ -189,8 +189,7 @@ def checked_radius(
     ):
         raise ValueError(
             f"The coordinates look like degrees of longitude and latitude, and radius={radius!r} "
-            "would hold "
-            "them all. Say so with .flows(crs=4326); the radius is then in metres."
+            "would hold them all. Say so with .flows(crs=4326); the radius is then in metres."
         )
     if advise:
         nearest = anchors.tree.query(anchors.points, k=[2])[0]

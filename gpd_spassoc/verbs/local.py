@@ -325,11 +325,9 @@ def local_interaction(
     """
     options = Options.pick(locals())
     check_between("decay", decay, 0)
-    rows, groups, new = (
-        Rows(gdf, missing),
-        each_column(gdf, cols, "interaction", name),
-        dict[str, Any](),
-    )
+    rows = Rows(gdf, missing)
+    groups = each_column(gdf, cols, "interaction", name)
+    new = dict[str, Any]()
     own = 0.0 if self_distance is None else units.distance(self_distance, rows.crs, "self_distance")
     for prefix, sample in zip(groups, rows.take(list(groups.values())), strict=True):
         space = rows.space(sample)

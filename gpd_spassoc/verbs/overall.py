@@ -194,10 +194,8 @@ def global_gamma(
                statistic  expected    std     z    p   n
         CRIME     619.31     945.5  54.41 -5.99  0.0  49
     """
-    options, evaluate = (
-        Options.pick(locals()),
-        partial(overall.named_gamma, pair=checked_pair(pair)),
-    )
+    options = Options.pick(locals())
+    evaluate = partial(overall.named_gamma, pair=checked_pair(pair))
     return run_global(gdf, GlobalTest(evaluate, _each(gdf, cols), options), weights)
 
 

@@ -144,20 +144,16 @@ def compare_weights(
         knn:4          4.00  0.46  369.27           0.09
         knn:5          5.00  0.49  370.06           0.06
     """
-    options, named = (
-        _sar_options(locals()),
-        _named(USUAL_CANDIDATES if candidates is None else candidates),
-    )
+    options = _sar_options(locals())
+    named = _named(USUAL_CANDIDATES if candidates is None else candidates)
     rows = []
     with options.running():
         design, graphs = _prepare(gdf, y, x, named.values(), missing)
         z = standardize(np.column_stack([design.y, design.x[:, 1:]]))
         for graph in graphs:
             w = full_weights(graph, transform)
-            fit, moran = (
-                SarResult(design, w, model, method),
-                (z * (quadratic.moran_matrix(w) @ z)).mean(axis=0),
-            )
+            fit = SarResult(design, w, model, method)
+            moran = (z * (quadratic.moran_matrix(w) @ z)).mean(axis=0)
             morans = {
                 f"{name}_moran": i
                 for name, i in zip([design.response, *design.names[1:]], moran, strict=True)
@@ -166,10 +162,8 @@ def compare_weights(
                 _row(fit, {"neighbors": w.nnz / len(z)} | morans, fit.params, ["ssr", "llf", "aic"])
             )
     table = pd.DataFrame(rows, pd.Index(list(named), name="weights", tupleize_cols=False))
-    evidence, after = (
-        np.exp((table["aic"].min() - table["aic"]) / 2),
-        table.columns.get_loc("aic") + 1,
-    )
+    evidence = np.exp((table["aic"].min() - table["aic"]) / 2)
+    after = table.columns.get_loc("aic") + 1
     table.insert(after, "rank", table["aic"].rank(method="min").astype(int))
     table.insert(after, "akaike_weight", evidence / evidence.sum())
     return table

@@ -34,11 +34,9 @@ def contiguity(shapes: Vector, crs: Crs, *, rook: bool) -> Sparse:
         hashes[:-1] = hashes[:-1] + hashes[1:]
     order, ties = _sorted(hashes, used)
     del hashes
-    start, end, owner = (
-        vertex.take(order),
-        vertex.take(order + 1) if rook else None,
-        owner.take(order),
-    )
+    start = vertex.take(order)
+    end = vertex.take(order + 1) if rook else None
+    owner = owner.take(order)
     pairs = [np.empty((2, 0), np.int32)]
     for a, b in _within_runs(ties):
         same = start[a] == start[b]

@@ -34,8 +34,8 @@ def given(weights: Any, index: pd.Index, keep: Mask) -> Sparse:
         if weights.shape != (len(index), len(index)):
             raise ValueError(
                 f"The weights matrix has shape {weights.shape}, but the frame has {len(index)} "
-                "rows. "
-                "A sparse matrix is matched by position; pass a libpysal Graph to match by label."
+                "rows. A sparse matrix is matched by position; pass a libpysal Graph to match by "
+                "label."
             )
         entries = scipy.sparse.coo_array(weights.copy())
         i, j, weight = entries.row, entries.col, entries.data

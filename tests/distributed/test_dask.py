@@ -129,10 +129,8 @@ def test_local_statistics_equal_the_in_memory_ones(name, partitions):
     parts, gdf = lazy(polygons(), partitions)
     result = getattr(parts.spassoc, method)(cols, weights, alternative="greater", **options)
     assert isinstance(result, dask_geopandas.GeoDataFrame)
-    found, expected = (
-        result.compute(),
-        getattr(gdf.spassoc, method)(cols, weights, alternative="greater", **options),
-    )
+    found = result.compute()
+    expected = getattr(gdf.spassoc, method)(cols, weights, alternative="greater", **options)
     assert found.dtypes.equals(expected.dtypes)
     assert result.dtypes.equals(expected.dtypes)
     exact = [c for c in expected if not c.endswith(("_p", "_q", "_label"))]

@@ -69,10 +69,8 @@ def check(table, radius, rtol=1e-9, **options):
 @pytest.mark.parametrize("measure", ["vector", "length", "direction", "endpoint"])
 @pytest.mark.parametrize("anchor", ["origin", "destination"])
 def test_each_variant_equals_a_slow_loop(anchor, measure, attributes):
-    options, rng = (
-        {"anchor": anchor, "measure": measure, "attributes": attributes},
-        np.random.default_rng(0),
-    )
+    options = {"anchor": anchor, "measure": measure, "attributes": attributes}
+    rng = np.random.default_rng(0)
     result, circles, phi = check(random_flows(), 110, **options)
     for i in [i for i, rows in enumerate(circles) if len(rows) > 1][:4]:
         null = np.array(

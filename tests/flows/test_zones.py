@@ -54,10 +54,8 @@ def test_crosstab_of_a_zone_table():
 def test_flow_g_equals_a_slow_loop(side):
     table, near = datasets.commutes(ZONES).sample(frac=0.95, random_state=0), dense(ZONES, "queen")
     o, d, x = table.to_numpy().T
-    by_origin, by_destination = (
-        (o == o[:, None]) * near[np.ix_(d, d)],
-        (d == d[:, None]) * near[np.ix_(o, o)],
-    )
+    by_origin = (o == o[:, None]) * near[np.ix_(d, d)]
+    by_destination = (d == d[:, None]) * near[np.ix_(o, o)]
     w = {"origin": by_origin, "destination": by_destination, "both": by_origin + by_destination}[
         side
     ] + np.eye(len(x))

@@ -82,10 +82,8 @@ def numbers(result, source, only=None):
 
 
 def assert_same(method, a, b, only=None, column="v", **options):
-    found, expected = (
-        numbers(call(a, method, column, **options), a, only),
-        numbers(call(b, method), b, only),
-    )
+    found = numbers(call(a, method, column, **options), a, only)
+    expected = numbers(call(b, method), b, only)
     assert expected.size or only
     np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-9)
 

@@ -34,11 +34,9 @@ def test_selection_equals_refitting_with_statsmodels(columbus, select, candidate
     spectrum = columbus.spassoc.spectrum()
     values = spectrum.values
     wanted = (values / values[0] > 0.25) | ((values / values[-1] > 0.25) & (candidates == "both"))
-    frame, pool, chosen = (
-        sm.add_constant(columbus[X]).join(spectrum.vectors),
-        list(spectrum.vectors.columns[wanted]),
-        [],
-    )
+    frame = sm.add_constant(columbus[X]).join(spectrum.vectors)
+    pool = list(spectrum.vectors.columns[wanted])
+    chosen = []
 
     def refit(more):
         return sm.OLS(columbus["CRIME"], frame[["const", *X, *more]]).fit()
@@ -52,10 +50,8 @@ def test_selection_equals_refitting_with_statsmodels(columbus, select, candidate
         if trial.pvalues[best] >= 0.1 if select == "p" else trial.aic >= refit(chosen).aic:
             break
         chosen.append(best)
-    fit, expected = (
-        columbus.spassoc.esf("CRIME", X, select=select, candidates=candidates),
-        refit(chosen),
-    )
+    fit = columbus.spassoc.esf("CRIME", X, select=select, candidates=candidates)
+    expected = refit(chosen)
     assert [f"ev{k}" for k in fit.selected] == chosen
     for name in "params", "bse", "pvalues", "aic", "rsquared_adj":
         assert_allclose(getattr(fit, name), getattr(expected, name), rtol=1e-8)

@@ -99,10 +99,8 @@ def test_equals_spint_on_the_austrian_table_as_it_is(data):
 def test_per_origin_equals_a_fit_for_each_origin(table):
     fit = table.flows.gravity(per_origin=True, **NAMED)
     for origin, rows in table.groupby("origin"):
-        expected, names = (
-            glm("flow ~ np.log(Dj) + I(-np.log(Dij))", rows, cov_type="HC0"),
-            [f"destination_mass[{origin}]", f"decay[{origin}]"],
-        )
+        expected = glm("flow ~ np.log(Dj) + I(-np.log(Dij))", rows, cov_type="HC0")
+        names = [f"destination_mass[{origin}]", f"decay[{origin}]"]
         assert_allclose(
             [fit.params[names], fit.bse[names]], [expected.params[1:], expected.bse[1:]], rtol=1e-6
         )

@@ -70,10 +70,8 @@ def test_sar_equals_spatialreg(case, model, method):
 def test_impacts_and_predictions_equal_the_dense_inverse_with_isolates(columbus, model, transform):
     graph = columbus.spassoc.weights(max_length=0.55)
     assert len(graph.isolates)
-    w, fit = (
-        dense(columbus, graph, transform=transform),
-        columbus.spassoc.sar("CRIME", "INC", graph, model=model, transform=transform),
-    )
+    w = dense(columbus, graph, transform=transform)
+    fit = columbus.spassoc.sar("CRIME", "INC", graph, model=model, transform=transform)
 
     def effects(params):
         return np.linalg.solve(
