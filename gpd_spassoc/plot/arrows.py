@@ -11,6 +11,7 @@ from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.flows import Ends
 from gpd_spassoc.plot import canvas
 from gpd_spassoc.plot.classes import DEEP_BLUE, GREY, Classes
+from gpd_spassoc.plot.view import View
 from gpd_spassoc.stats.arrays import Matrix, Vector
 
 if TYPE_CHECKING:
@@ -21,65 +22,64 @@ WIDTH_STEPS = 6
 
 def flows(ends: Ends, classes: Classes, volume: Vector | None, ax: Axes | None) -> Axes:
     ax, lines = canvas.axes(ax), _lines(ends)
-    size = np.ones(len(lines))
-    if volume is not None and np.nanmax(volume, initial=0) > 0:
-        share = np.sqrt(
-            np.clip(np.nan_to_num(volume) / np.nanquantile(volume[volume > 0], 0.98), 0, 1)
-        )
-        size = 0.5 + 2.5 * np.rint(share * WIDTH_STEPS) / WIDTH_STEPS
-    bold = sum(
-        int((classes.codes == code).sum()) for code in classes.layers() if not classes.faint(code)
-    )
+    view = View.of(lines[ends.known])
+    share = _volume_shares(volume, lines)
+    steps = np.ones(len(lines)) if share is None else 0.5 + 2.5 * share
+    bold = sum(int((classes.codes == c).sum()) for c in classes.layers() if not classes.faint(c))
+    width = float(np.clip(22 / np.sqrt(max(bold, 1)), 0.45, 1.3))
     for code in classes.layers():
-        rows = ends.known & (classes.codes == code)
+        rows, color = ends.known & (classes.codes == code), classes.colors[code]
+        some, widths = lines[rows], width * steps[rows]
         if classes.names[code] == "stationary":
-            ax.scatter(
-                lines[rows, 0, 0],
-                lines[rows, 0, 1],
-                s=2,
-                c=classes.colors[code],
-                alpha=0.4,
-                linewidths=0,
-            )
+            ax.scatter(some[:, 0, 0], some[:, 0, 1], s=2, c=color, alpha=0.4, linewidths=0)
         elif classes.faint(code):
-            _threads(ax, lines[rows])
-        else:  # the more arrows, the thinner and paler each, so that their density shows
-            width = np.clip(22 / np.sqrt(bold), 0.4, 1.4)
-            alpha = np.clip(22 / np.sqrt(bold), 0.3, 0.85)
-            for step in np.unique(size[rows]):
-                _arrows(ax, lines[rows & (size == step)], width * step, classes.colors[code], alpha)
-    handles = [_handle(label, color) for label, color in classes.legend()]
-    _frame(ax, lines[ends.known], ends)
-    return canvas.finish_map(ax, classes.title, handles)
+            _threads(ax, some, view)
+        else:
+            alpha = min(0.9, 1.2 * width) * view.opacity(some, 6)
+            if share is not None:  # a large flow stays visible in a crowd of small ones
+                alpha = np.maximum(alpha * min(1, 300 / bold), 0.9 * share[rows])
+            for step in np.unique(widths):
+                _arrows(ax, some[widths == step], step, color, alpha[widths == step])
+    _frame(ax, view, ends)
+    return canvas.finish_map(ax, classes.title, [_handle(*entry) for entry in classes.legend()])
 
 
 def corridors(ends: Ends, bundles: Ends, sizes: Vector, ax: Axes | None) -> Axes:
     ax, lines = canvas.axes(ax), _lines(ends)[ends.known]
-    _threads(ax, lines)
-    means = _lines(bundles, like=ends)
-    for number in reversed(range(len(sizes))):
-        width = 1 + 4 * np.sqrt(sizes[number] / sizes.max())
-        _arrows(
-            ax, means[number : number + 1], width, DEEP_BLUE, 0.85, edgecolor="white", linewidth=0.5
-        )
-        if number < 10:
-            badge = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": DEEP_BLUE}
+    from matplotlib.patheffects import withStroke
+
+    view, means = View.of(lines), _lines(bundles, like=ends)
+    _threads(ax, lines, view)
+    for number, (size, line) in enumerate(zip(sizes, means, strict=True), start=1):
+        width = 1 + 4 * np.sqrt(size / sizes.max())
+        _arrows(ax, line[None], width, DEEP_BLUE, np.full(1, 0.9), edgecolor="white", linewidth=0.5)
+        if number <= 10:  # just behind the tail, where it does not hide a short arrow
+            back = line[0] - line[1]
             ax.annotate(
-                str(number + 1),
-                tuple(means[number, 0]),
+                str(number),
+                tuple(line[0]),
+                tuple(6 * back / (np.hypot(*back) or 1)),
+                textcoords="offset points",
                 ha="center",
                 va="center",
                 fontsize="x-small",
-                bbox=badge,
-                zorder=20 - number,
+                path_effects=[withStroke(linewidth=2, foreground="white")],
             )
     inside = int(sizes.sum())
     handles = [
         _handle(f"in corridors ({inside:,})", DEEP_BLUE),
         _handle(f"other flows ({len(lines) - inside:,})", GREY),
     ]
-    _frame(ax, lines, ends)
+    _frame(ax, view, ends)
     return canvas.finish_map(ax, counted(len(sizes), "corridor"), handles)
+
+
+def _volume_shares(volume: Vector | None, lines: Matrix) -> Vector | None:
+    """From 0 to 1, in a few steps. Flows within a zone, often the largest, do not set the scale."""
+    if volume is None or not (drawn := (volume > 0) & (lines[:, 0] != lines[:, 1]).any(1)).any():
+        return None
+    share = np.sqrt(np.clip(np.nan_to_num(volume) / np.quantile(volume[drawn], 0.98), 0, 1))
+    return np.rint(share * WIDTH_STEPS) / WIDTH_STEPS
 
 
 def _lines(ends: Ends, like: Ends | None = None) -> Matrix:
@@ -95,18 +95,20 @@ def _lines(ends: Ends, like: Ends | None = None) -> Matrix:
     return np.stack([start, geometry.short_way(start, ends.destination, ends.crs)], axis=1)
 
 
-def _threads(ax: Axes, lines: Matrix) -> None:
+def _threads(ax: Axes, lines: Matrix, view: View) -> None:
     from matplotlib.collections import LineCollection
+    from matplotlib.colors import to_rgba_array
 
-    alpha = float(np.clip(16 / np.sqrt(max(len(lines), 1)), 0.12, 0.7))
-    ax.add_collection(
-        LineCollection(
-            list(lines), colors=canvas.LINE_GREY, linewidths=0.5, alpha=alpha, zorder=1.5
-        )
-    )
+    if len(lines):
+        colors = to_rgba_array(canvas.LINE_GREY, 0.7 * view.opacity(lines, 1.5))
+        ax.add_collection(LineCollection(list(lines), colors=colors, linewidths=0.5, zorder=1.5))
 
 
-def _arrows(ax: Axes, lines: Matrix, points: float, color: str, alpha: float, **style: Any) -> None:
+def _arrows(
+    ax: Axes, lines: Matrix, points: float, color: str, alpha: Vector, **style: Any
+) -> None:
+    from matplotlib.colors import to_rgba_array
+
     head = max(3.0, 3.5 / points)  # in widths; a thin arrow still needs a head that shows
     ax.quiver(
         *lines[:, 0].T,
@@ -120,8 +122,7 @@ def _arrows(ax: Axes, lines: Matrix, points: float, color: str, alpha: float, **
         headlength=1.3 * head,
         headaxislength=1.15 * head,
         minlength=2 / min(points, 2),
-        color=color,
-        alpha=alpha,
+        color=to_rgba_array(color, alpha),
         zorder=2,
         **style,
     )
@@ -130,37 +131,20 @@ def _arrows(ax: Axes, lines: Matrix, points: float, color: str, alpha: float, **
 def _handle(label: str, color: str) -> Any:
     if label.startswith("stationary"):
         return canvas.stroke(label, color, linestyle="", marker=".")
-    return canvas.stroke(
-        label, canvas.LINE_GREY if color == GREY else color, linewidth=1 if color == GREY else 2
-    )
+    if color == GREY or label.startswith("isolate"):
+        return canvas.stroke(label, canvas.LINE_GREY, linewidth=1)
+    return canvas.stroke(label, color, linewidth=2)
 
 
-def _frame(ax: Axes, lines: Matrix, ends: Ends) -> None:
-    """Fit the view. A few strays, such as GPS faults, must not shrink the rest to a dot."""
-    if not len(lines):
-        return
-    points = lines.reshape(-1, 2)
-    low, high = np.quantile(points, [0.005, 0.995], axis=0)
-    reach = (high - low).max() / 5 if len(lines) >= 200 else np.inf
-    near = ((points >= low - reach) & (points <= high + reach)).all(axis=1)
-    low, high = points[near].min(axis=0), points[near].max(axis=0)
-    margin = 0.03 * ((high - low).max() or 1)
-    if not near.all():
-        strays = int((~near.reshape(-1, 2).all(axis=1)).sum())
-        note = f"{counted(strays, 'flow')} beyond this view"
-        ax.text(
-            0.5,
-            0,
-            note,
-            transform=ax.transAxes,
-            ha="center",
-            va="top",
-            fontsize="x-small",
-            color="#666666",
-        )
-        ax.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
+def _frame(ax: Axes, view: View, ends: Ends) -> None:
+    (west, south), (east, north) = view.low, view.high
+    if view.strays:
+        note = f"{counted(view.strays, 'flow')} beyond this view"
+        place = {"transform": ax.transAxes, "ha": "center", "va": "top"}
+        ax.text(0.5, 0, note, place, fontsize="x-small", color="#666666")
+        ax.set(xlim=(west, east), ylim=(south, north))
     else:
-        ax.update_datalim([low - margin, high + margin])
+        ax.update_datalim([view.low, view.high])
         ax.autoscale_view()
-    latitude = min(abs(low[1] + high[1]) / 2, 80) if units.in_degrees(ends.crs) else 0
+    latitude = min(abs(south + north) / 2, 80) if units.in_degrees(ends.crs) else 0
     ax.set_aspect(1 / np.cos(np.radians(latitude)))

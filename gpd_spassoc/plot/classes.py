@@ -55,11 +55,10 @@ class Classes(NamedTuple):
         ]
 
     def layers(self) -> list[int]:
-        """The classes in drawing order: the background first, and the rarest on top."""
+        """In drawing order: the background first, and the rarest or most significant on top."""
         counts = np.bincount(self.codes, minlength=len(self.names))
-        return sorted(
-            map(int, np.flatnonzero(counts)), key=lambda c: (not self.faint(c), -counts[c])
-        )
+        rank = np.arange(len(counts)) if self.names[0] in P_CLASSES else counts
+        return sorted(map(int, np.flatnonzero(counts)), key=lambda c: (not self.faint(c), -rank[c]))
 
     def faint(self, code: int) -> bool:
         return self.names[code] in BACKGROUND or self.colors[code] == DIVERGING[2]

@@ -16,28 +16,29 @@ from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.plot.canvas import LINE_GREY
 from gpd_spassoc.plot.classes import Classes
-from gpd_spassoc.stats.arrays import Vector
+from gpd_spassoc.plot.view import View
+from gpd_spassoc.stats.arrays import Matrix, Vector
 
 if TYPE_CHECKING:
     from folium import Map
 
 MOST_SHAPES = 200_000
-PANEL = (
-    "position:absolute;z-index:999;right:10px;top:10px;max-width:40%;padding:8px "
-    "10px;background:white;border:1px solid #bbb;border-radius:4px;font:13px/1.6 "
-    "sans-serif;overflow-wrap:anywhere"
-)
+STYLES = """<style>
+.leaflet-container { background: white !important }
+.leaflet-tooltip { font: 12px/1.4 sans-serif }
+.spassoc-legend { position: absolute; z-index: 999; right: 10px; top: 10px; max-width: 40%;
+  padding: 8px 10px; background: white; border: 1px solid #bbb; border-radius: 4px;
+  font: 13px/1.6 sans-serif; overflow-wrap: anywhere }
+.spassoc-legend span { display: inline-block; width: 12px; height: 12px; margin-right: 6px;
+  border: 1px solid #999 }
+</style>"""
 
 
 def inert(value: Any) -> str:
     """Text that stays text in HTML, in JavaScript strings and in folium's templates."""
-    text = (
-        ""
-        if value is None or value is pd.NA or value != value
-        else f"{value:.4g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if value is None or value is pd.NA or value != value:
+        return ""
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
     return re.sub(r"[^\w .,()-]", lambda found: f"&#{ord(found[0])};", text)
 
 
@@ -69,49 +70,55 @@ def draw(
     else:
         shapes = np.asarray(gpd.GeoSeries(shapes, crs=crs).to_crs(4326).array)
         canvas = folium.Map(tiles=tiles, prefer_canvas=True, zoomSnap=0.25)
-    west, south, east, north = shapely.total_bounds(shapes).tolist()
-    canvas.fit_bounds([[south, west], [north, east]])
-
-    shown = list(
-        dict.fromkeys(
-            [*([] if tooltip is None else columns.column_names(frame, tooltip)), *classes.columns]
-        )
-    )
-    tips = _tooltips(frame, shown)
+    view = View.of(_ends(shapes[there])) if directed else None
+    box = shapely.total_bounds(shapes) if view is None else np.array([view.low, view.high])
+    canvas.fit_bounds(box.reshape(2, 2)[:, ::-1].tolist())
+    named = [] if tooltip is None else columns.column_names(frame, tooltip)
+    tips = _tooltips(frame, list(dict.fromkeys([*named, *classes.columns])))
     for code in classes.layers():
-        rows, faint = np.flatnonzero(there & (classes.codes == code)), classes.faint(code)
-        drawn = _with_heads(shapes[rows], crs) if directed and not faint else shapes[rows]
-        rounded = shapely.transform(drawn, lambda xy: xy.round(6))
+        rows = np.flatnonzero(there & (classes.codes == code))
+        if not len(rows):
+            continue
+        drawn, styles = _styled(shapes[rows], crs, classes, code, view)
         features = [
             {
                 "type": "Feature",
-                "id": int(row),
+                "id": number,
                 "geometry": shapely.geometry.mapping(shape),
-                "properties": {"tip": tips[row]},
+                "properties": {"tip": tips[rows[number]]},
             }
-            for row, shape in zip(rows, rounded, strict=True)
+            for number, shape in enumerate(shapely.transform(drawn, lambda xy: xy.round(6)))
         ]
-        style = {
-            "color": LINE_GREY,
-            "weight": 0.6,
-            "fillColor": classes.colors[code],
-            "fillOpacity": 0.8,
-        }
-        if np.isin(shapely.get_type_id(drawn), geometry.LINES).all():
-            style = (
-                {"color": LINE_GREY, "weight": 1, "opacity": 0.35}
-                if faint
-                else {"color": classes.colors[code], "weight": 1.6, "opacity": 0.75}
-            )
-        if features:
-            folium.GeoJson(
-                {"type": "FeatureCollection", "features": features},
-                style_function=lambda _, style=style: style,
-                marker=folium.CircleMarker(radius=5, fill=True),
-                tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
-            ).add_to(canvas)
-    canvas.get_root().html.add_child(folium.Element(_legend(classes)))
+        folium.GeoJson(
+            {"type": "FeatureCollection", "features": features},
+            style_function=lambda feature, styles=styles: styles[feature["id"]],
+            marker=folium.CircleMarker(radius=1 if directed else 5, fill=True),
+            tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
+        ).add_to(canvas)
+    canvas.get_root().html.add_child(folium.Element(STYLES + _legend(classes)))
     return canvas
+
+
+def _styled(
+    shapes: Vector, crs: Crs, classes: Classes, code: int, view: View | None
+) -> tuple[Vector, list[dict[str, Any]]]:
+    """One class's shapes as they are drawn, and a style for each. Flows have a view."""
+    color, faint = classes.colors[code], classes.faint(code)
+    if classes.names[code] == "stationary":
+        dot = {"weight": 0, "fillColor": color, "fillOpacity": 0.3}
+        return shapely.centroid(shapes), [dot] * len(shapes)
+    if not np.isin(shapely.get_type_id(shapes), geometry.LINES).all():
+        filled = {"color": LINE_GREY, "weight": 0.6, "fillColor": color, "fillOpacity": 0.8}
+        return shapes, [filled] * len(shapes)
+    crowding = np.ones(len(shapes)) if view is None else view.opacity(_ends(shapes), 10)
+    line = {"color": LINE_GREY, "weight": 1} if faint else {"color": color, "weight": 1.6}
+    opacity = np.maximum(crowding * (0.4 if faint else 0.8), 0.06).round(2)
+    drawn = shapes if view is None or faint else _with_heads(shapes, crs)
+    return drawn, [line | {"opacity": each} for each in opacity.tolist()]
+
+
+def _ends(lines: Vector) -> Matrix:
+    return shapely.get_coordinates(lines).reshape(-1, 2, 2)
 
 
 def _tooltips(frame: pd.DataFrame, shown: list[Any]) -> list[str]:
@@ -124,9 +131,7 @@ def _tooltips(frame: pd.DataFrame, shown: list[Any]) -> list[str]:
 
 def _with_heads(lines: Vector, crs: Crs) -> Vector:
     """Each line with two barbs at its end."""
-    if not len(lines):
-        return lines
-    start, end = (shapely.get_coordinates(lines).reshape(-1, 2, 2) @ (1, 1j)).T
+    start, end = (_ends(lines) @ (1, 1j)).T
     squeeze = 1 if crs is None else np.cos(np.radians(end.imag))  # of a degree of longitude
     back = (start - end).real * squeeze + 1j * (start - end).imag
     size = np.abs(back)
@@ -140,11 +145,8 @@ def _with_heads(lines: Vector, crs: Crs) -> Vector:
 
 
 def _legend(classes: Classes) -> str:
-    box = "display:inline-block;width:12px;height:12px;margin-right:6px;border:1px solid #999"
-    rows = [
-        f'<span style="{box};background:{color}"></span>{inert(label)}'
+    rows = [f"<b>{inert(classes.title)}</b>"] + [
+        f'<span style="background:{color}"></span>{inert(label)}'
         for label, color in classes.legend()
     ]
-    return (
-        f'<div style="{PANEL}">' + "<br>".join([f"<b>{inert(classes.title)}</b>", *rows]) + "</div>"
-    )
+    return f'<div class="spassoc-legend">{"<br>".join(rows)}</div>'

@@ -3,8 +3,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import shapely
+from matplotlib.colors import to_hex
 
 from gpd_spassoc import datasets
+from gpd_spassoc.plot.classes import P_CLASSES
+from gpd_spassoc.plot.view import View
 from tests.maps import grid
 
 HOSTILE = "</script><img src=x onerror=alert(1)>`${alert(2)}`{{ 7*191 }}$\\frac$'\""
@@ -108,6 +111,19 @@ def test_hostile_text_stays_text_in_html(crs):
     for fit in gdf.spassoc.ols(HOSTILE, "y"), gdf.spassoc.sar("y", HOSTILE):
         assert "&lt;img" in fit._repr_html_()
         assert "<img" not in fit._repr_html_()
+
+
+def test_crowded_lines_are_paler_than_a_lone_one():
+    crowd = np.tile([[0.0, 0.0], [1.0, 0.1]], (150, 1, 1))
+    lines = np.concatenate([crowd, [[[0, 1], [1, 1]]]])
+    opacity = View.of(lines).opacity(lines, 6)
+    assert opacity[-1] == 1 and opacity[:-1].max() < 0.1
+
+
+def test_the_most_significant_flows_are_on_top():
+    result = datasets.house_moves().flows.ava_oc(4000)
+    ax = result.flows.plot(kind="p")
+    assert to_hex(ax.collections[-1].get_facecolor()[0]) == P_CLASSES["p ≤ 0.001"]
 
 
 def test_strays_do_not_shrink_a_flow_map():
