@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import gpd_spassoc
 from benchmarks import jobs, report
 from benchmarks.runner import JOBS, in_new_process
 
 
 def import_overhead() -> float:
+    compileall.compile_dir(gpd_spassoc.__path__[0], quiet=1)  # as installing does
     code = (
         "import time; a = time.perf_counter(); import geopandas; b = time.perf_counter(); "
         "import gpd_spassoc; print((time.perf_counter() - b) / (b - a))"

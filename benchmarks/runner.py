@@ -32,6 +32,8 @@ def measure(name: str, times: int, with_peer: bool) -> dict[str, Any]:
             row["peer_seconds"], result = timed(lambda: theirs(data))
         except ImportError as error:
             return row | {"note": f"peer missing: {error.name}"}
+        for child in multiprocessing.active_children():  # esda's workers would idle for minutes
+            child.terminate()
         if job.tolerance is not None:
             row["same"] = jobs.agree(ours, result, job.tolerance)
     return row

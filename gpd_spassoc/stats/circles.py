@@ -51,7 +51,7 @@ class Circles:
         check_size("This radius", pairs, "pairs of flows", MOST_PAIRS, "Use a smaller one.")
         needed = np.zeros(len(self.sites), bool)
         needed[self.site[wanted]] = True
-        size = int(np.clip(8 * np.sqrt(crowding.mean()), 96, 512))
+        size = int(np.clip(8 * np.sqrt(crowding.mean()), 128, 512))
         tiles = [rows for tile in self.sites.tiles(size) if len(rows := tile[needed[tile]])]
         counts, sums = np.zeros(len(self.sites), np.int64), np.zeros(len(self.sites))
 
