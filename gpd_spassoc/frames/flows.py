@@ -140,8 +140,8 @@ class Source:
         if len(origin or ()) != 1 or len(destination or ()) != 1:
             raise ValueError(
                 "This needs one column of origin zone ids and one of destination zone ids, among "
-                f"{listed(self.frame.columns, most=20)}. Name them: df.flows(origin='from', "
-                "destination='to')."
+                f"{listed(self.frame.columns, most=20)}. {_why_not(self.frame)}"
+                "Name them: df.flows(origin='from', destination='to')."
             )
         assert origin and destination
         return origin[0], destination[0]
@@ -212,7 +212,7 @@ def _why_not(frame: pd.DataFrame) -> str:
     for separator in ";\t|":
         if any(name.count(separator) >= 2 for name in names):
             return f"The file seems to need sep={separator!r}. "
-    if len(names) == 1 or sum(name.startswith("Unnamed: ") for name in names) > len(names) / 2:
+    if len(names) == 1 or sum(name.startswith("Unnamed: ") for name in names) >= len(names) / 2:
         return "If the file has lines above its header, read it with skiprows=. "
     if partial := headers.coordinate_names(frame.columns):
         return f"Only {listed(partial)} look like coordinates of ends. "

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyproj
 
-from gpd_spassoc._messages import warn
+from gpd_spassoc._messages import counted, warn
 from gpd_spassoc.frames.globe import Globe
 from gpd_spassoc.stats.arrays import Matrix, Vector
 from gpd_spassoc.stats.space import Space
@@ -105,8 +105,9 @@ def space_of(xy: Matrix, crs: Crs, source: str = "The geometry") -> Space:
         if (beyond := np.abs(xy[:, axis]) > limit + 1e-9).any():
             raise ValueError(
                 f"{source} has {name} {xy[beyond, axis][0]:g}, which is beyond {limit} degrees. "
-                "Are longitude and latitude swapped, or are the coordinates projected? "
-                "Longitude comes first, and projected coordinates need their own CRS."
+                f"It is so in {counted(int(beyond.sum()), 'row')}. Are longitude and latitude "
+                "swapped, or are the coordinates projected? Longitude comes first, and projected "
+                "coordinates need their own CRS."
             )
     geod = crs.get_geod()
     assert geod is not None

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,3 +112,16 @@ def test_flows_within_a_zone():
     assert flows.gravity(decay="exponential").nobs == 256
     with pytest.warns(SpassocWarning, match="16 flows at zero distance"):
         assert_allclose(flows.gravity().params, datasets.commutes(ZONES).flows.gravity().params)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("origin;destination;flow\n1;2;3\n", "sep=';'"),
+        ("Commuters,,\norigin,destination,flow\n1,2,3\n", "skiprows="),
+        ("sep=,\norigin,destination,flow\n1,2,3\n", "skiprows="),
+    ],
+)
+def test_a_misread_zone_table_names_the_cause(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        pd.read_csv(io.StringIO(text)).flows.gravity()
