@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import resource
 import tempfile
 import time
@@ -32,6 +33,7 @@ def run(n: int, folder: Path) -> float:
 
 
 def main() -> None:
+    logging.getLogger("distributed.shuffle").setLevel(logging.ERROR)  # it reports every shuffle
     options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "2GB", "host": "127.0.0.1"}
     print("| Flows | Seconds | Seconds a million | Largest worker's peak MB | Workers lost |")
     print("|--:|--:|--:|--:|--:|")

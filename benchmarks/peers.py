@@ -81,7 +81,9 @@ def spreg_lag(gdf: gpd.GeoDataFrame) -> np.ndarray:
 
 R_SCRIPT = """
 suppressMessages({library(spdep); library(spatialreg)})
-data <- read.csv("data.csv"); nb <- read.gal("w.gal", override.id = TRUE)
+data <- read.csv("data.csv"); links <- read.csv("links.csv")
+nb <- unname(split(links$j, links$i))
+nb <- structure(nb, class = "nb", region.id = rownames(data), sym = TRUE)
 fit <- function(data, w) lagsarlm(y ~ a + b, data, w, method = "Matrix")
 invisible(fit(head(data, 1600), nb2listw(cell2nb(40, 40))))
 w <- nb2listw(nb)
@@ -97,14 +99,11 @@ def spatialreg_lag(gdf: gpd.GeoDataFrame) -> Timed:
         or subprocess.run(["Rscript", "-e", "library(spatialreg)"], capture_output=True).returncode
     ):
         raise ImportError(name="spatialreg")
-    w = gdf.spassoc.weights("queen").sparse
+    w = gdf.spassoc.weights("queen").sparse.tocoo()
     with tempfile.TemporaryDirectory() as folder:
         gdf[["y", "a", "b"]].to_csv(Path(folder, "data.csv"), index=False)
-        rows = (
-            f"{i + 1} {len(row)}\n{' '.join(map(str, row + 1))}"
-            for i, row in enumerate(np.split(w.indices, w.indptr[1:-1]))
-        )
-        Path(folder, "w.gal").write_text("\n".join([str(len(gdf)), *rows, ""]))
+        links = pd.DataFrame({"i": w.row + 1, "j": w.col + 1})
+        links.to_csv(Path(folder, "links.csv"), index=False)
         Path(folder, "fit.R").write_text(R_SCRIPT)
         printed = subprocess.run(
             ["Rscript", "fit.R"], cwd=folder, capture_output=True, check=True

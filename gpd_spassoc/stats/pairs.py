@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 
 from gpd_spassoc._messages import check_size
 from gpd_spassoc._tasks import run, spans
@@ -109,6 +110,10 @@ class Factored:
             )
             if np.abs(effect).max() > 1e-14 * np.abs(self.left * self.right).max(initial=0)
         ]
+        if same:  # x_i x_j = x_j x_i, so each pair of links can be one
+            w = (scipy.sparse.triu(w) + scipy.sparse.tril(w, -1).T).tocsr()
+        # A large graph gets few draws at a time, and then a flat list of links is twice as quick.
+        links = w.tocoo() if w.nnz > 1 << 17 else w
 
         def gamma(table: Indices) -> Vector:
             total = np.zeros(len(table))
@@ -116,7 +121,8 @@ class Factored:
                 total += effect.take(table) @ sums
             for left, right in zip(self.left.T, self.right.T, strict=True):
                 dealt = right.take(table.T)
-                total += np.einsum("ip,ip->p", dealt if same else left.take(table.T), w @ dealt)
+                lag = links @ dealt
+                total += np.einsum("ip,ip->p", dealt if same else left.take(table.T), lag)
             return total
 
         return gamma
