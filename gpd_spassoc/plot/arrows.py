@@ -101,7 +101,8 @@ def _threads(ax: Axes, lines: Matrix, view: View) -> None:
 
     if len(lines):
         colors = to_rgba_array(canvas.LINE_GREY, 0.7 * view.opacity(lines, 1.5))
-        ax.add_collection(LineCollection(list(lines), colors=colors, linewidths=0.5, zorder=1.5))
+        style: dict[str, Any] = {"linewidths": 0.5, "capstyle": "round", "zorder": 1.5}
+        ax.add_collection(LineCollection(list(lines), colors=colors, **style))
 
 
 def _arrows(

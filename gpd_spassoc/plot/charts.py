@@ -24,6 +24,13 @@ def _legend(ax: Axes) -> Axes:
     return ax
 
 
+def _distance_axis(ax: Axes, name: str, unit: str) -> None:
+    if unit == "m" and ax.get_xlim()[1] > 10_000:
+        ax.xaxis.set_major_formatter(lambda metres, _: f"{metres / 1000:g}")
+        unit = "km"
+    ax.set_xlabel(f"{name} ({unit})")
+
+
 def moran_scatter(
     z: Vector,
     lag: Vector,
@@ -62,7 +69,7 @@ def variogram(
     unit: str,
     ax: Axes | None,
 ) -> Axes:
-    ax = canvas.chart(ax, f"Variogram of {col}", f"Distance ({unit})", "Semivariance")
+    ax = canvas.chart(ax, f"Variogram of {col}", "", "Semivariance")
     if not ax.lines:
         ax.axhline(variance, linestyle="dashed", label="variance", **GUIDE)
     color, marker = CURVES[(len(ax.lines) - 1) % len(CURVES)]
@@ -71,17 +78,13 @@ def variogram(
     ax.update_datalim([(0, 0)])
     ax.autoscale()
     ax.set(xlim=(0, None), ylim=(0, None))
+    _distance_axis(ax, "Distance", unit)
     return _legend(ax)
 
 
 def correlogram(table: pd.DataFrame, col: Hashable, unit: str, ax: Axes | None) -> Axes:
     by_order = "order" in table
-    ax = canvas.chart(
-        ax,
-        f"Correlogram of {col}",
-        "Links apart" if by_order else f"Distance ({unit})",
-        "Moran's I",
-    )
+    ax = canvas.chart(ax, f"Correlogram of {col}", "Links apart", "Moran's I")
     table = table.dropna(subset="statistic")
     x, band = table["order" if by_order else "distance"], 1.96 * table["std"]
     ax.fill_between(
@@ -94,6 +97,8 @@ def correlogram(table: pd.DataFrame, col: Hashable, unit: str, ax: Axes | None) 
     ax.axhline(0, **(GUIDE | {"zorder": 1.5}))
     ax.plot(x, table["statistic"], color=DEEP_BLUE, marker="o", label="observed")
     ax.locator_params(axis="x", integer=by_order)
+    if not by_order:
+        _distance_axis(ax, "Distance", unit)
     return _legend(ax)
 
 
@@ -126,7 +131,7 @@ def correlations(r: Matrix, first: str, second: str, matches: int, ax: Axes | No
 
 
 def sweep(table: pd.DataFrame, unit: str, ax: Axes | None) -> Axes:
-    ax = canvas.chart(ax, "AVA-OC by radius", f"Radius ({unit})", "Flows")
+    ax = canvas.chart(ax, "AVA-OC by radius", "", "Flows")
     table = table.sort_values("radius")
     for label, marker in ("positive", "o"), ("negative", "s"):
         ax.plot(
@@ -138,5 +143,6 @@ def sweep(table: pd.DataFrame, unit: str, ax: Axes | None) -> Axes:
             clip_on=False,
         )
     ax.set_ylim(bottom=0)
+    _distance_axis(ax, "Radius", unit)
     ax.locator_params(axis="y", integer=True)
     return _legend(ax)
