@@ -46,7 +46,10 @@ def test_global_statistics_equal_spdep(case):
 
 def test_join_counts_equal_spdep(case):
     gdf, x, _, transform, spdep = case
-    gdf = gdf.assign(high=gdf[x] > gdf[x].median(), third=pd.qcut(gdf[x], 3, labels=list("abc")))
+    # In whole numbers, because a value lies exactly on a tercile, where qcut's rounding decides.
+    place, last = gdf[x].rank(method="min") - 1, len(gdf) - 1
+    third = pd.cut(3 * place, [-1, last, 2 * last, 3 * last], labels=list("abc"))
+    gdf = gdf.assign(high=gdf[x] > gdf[x].median(), third=third)
     two = gdf.spassoc.join_counts("high", transform=transform)
     for ours, theirs in {"BB": "TRUE:TRUE", "BW": "TRUE:FALSE", "WW": "FALSE:FALSE"}.items():
         assert_test(two.loc[ours], spdep["two_joins"][theirs])

@@ -1,3 +1,5 @@
+import importlib
+
 import geopandas as gpd
 import hypothesis
 import numpy as np
@@ -39,6 +41,14 @@ def test_contiguity_equals_libpysal(name, rook):
         dense(gdf, "rook" if rook else "queen"),
         Graph.build_contiguity(gdf, rook=rook).sparse.toarray(),
     )
+
+
+@pytest.mark.parametrize("spec", ["rook", "queen"])
+def test_colliding_hashes_change_nothing(monkeypatch, spec):
+    expected = dense(voronoi(60), spec)
+    module = importlib.import_module("gpd_spassoc.weights.contiguity")
+    monkeypatch.setattr(module, "_hashes", lambda xy: np.zeros(len(xy), np.uint64))
+    assert_array_equal(dense(voronoi(60), spec), expected)
 
 
 def test_graphs_on_points_equal_independent_ones():

@@ -1,0 +1,152 @@
+"""What is public, what imports what, and the tour."""
+
+import ast
+import inspect
+import io
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpd_spassoc
+from gpd_spassoc import datasets
+from gpd_spassoc.__main__ import main
+from tests.manual import ROOT
+
+SPASSOC = """
+    local_md compare_regions local_moran local_geary local_g local_s local_lee local_gamma
+    local_interaction global_moran global_geary global_g global_s global_lee global_gamma
+    join_counts variogram correlogram second_order weights links lag spectrum eigenvectors
+    ols sar esf compare_weights compare_filters
+    plot explore plot_moran plot_links plot_variogram plot_correlogram
+"""
+FLOWS = "ava_oc ava_sweep corridors vectors to_lines crosstab gravity plot_corridors plot_sweep"
+RENAMED = {"local_g": "flow_local_g", "plot": "plot_flows", "explore": "explore_flows"}
+CLASSES = """
+    Flows SpassocWarning ModelResult OlsResult SarResult EsfResult GravityResult
+    Spectrum SpectrumComparison
+"""
+# A part of the package may import only those on earlier lines, and itself.
+LAYERS = [
+    ["_messages"],
+    ["_tasks"],
+    ["stats"],
+    ["frames"],
+    ["weights", "plot"],
+    ["models"],
+    ["verbs"],
+    ["accessors", "datasets"],
+    ["distributed"],
+]
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def python(code):
+    return subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
+def test_only_the_intended_names_are_public(columbus):
+    assert public(columbus.spassoc) == set(SPASSOC.split())
+    assert public(columbus.flows) == {*FLOWS.split(), *RENAMED}
+    everything = {*(SPASSOC + FLOWS + CLASSES).split(), *RENAMED.values(), "datasets"}
+    assert set(gpd_spassoc.__all__) == everything
+    assert public(datasets) == set(datasets.__all__)
+
+
+def test_methods_are_the_functions_themselves(columbus):
+    pairs = [(columbus.spassoc, name, name) for name in SPASSOC.split()]
+    pairs += [(columbus.flows, name, RENAMED.get(name, name)) for name in public(columbus.flows)]
+    for accessor, name, function in pairs:
+        method, function = getattr(accessor, name), getattr(gpd_spassoc, function)
+        assert method.__func__ is function
+        assert (
+            list(inspect.signature(method).parameters)
+            == [*inspect.signature(function).parameters][1:]
+        )
+
+
+def test_everything_public_has_an_example_and_a_place_in_the_reference():
+    reference = "".join(page.read_text() for page in ROOT.glob("docs/reference/*.md"))
+    things = [
+        getattr(module, name) for module in (gpd_spassoc, datasets) for name in module.__all__
+    ]
+    for thing in filter(callable, things):
+        assert f".{thing.__name__}\n" in reference
+        for function in filter(inspect.isfunction, [thing, *vars(thing).values()]):
+            assert function.__name__.startswith("_") or ">>> " in function.__doc__, function
+
+
+def test_imports_point_one_way():
+    level = {part: number for number, parts in enumerate(LAYERS) for part in parts}
+    top = Path(gpd_spassoc.__file__).parent
+    for path in top.rglob("*.py"):
+        part = path.relative_to(top).parts[0].removesuffix(".py")
+        if part.startswith("__"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if not isinstance(node, ast.Import | ast.ImportFrom):
+                continue
+            for name in [node.module] if hasattr(node, "module") else [n.name for n in node.names]:
+                library, *inside = name.split(".")
+                if library == "gpd_spassoc":
+                    assert inside[0] == part or level[inside[0]] < level[part], (path, name)
+                elif part == "stats":
+                    assert library in {"numpy", "scipy", *sys.stdlib_module_names}, (path, name)
+
+
+def test_heavy_libraries_wait_and_dask_gets_the_accessors_when_it_comes():
+    heavy = "{'dask', 'libpysal', 'matplotlib', 'folium', 'scipy.sparse'}"
+    assert python(
+        f"import sys, gpd_spassoc; print(len({heavy} & set(sys.modules))); "
+        "import dask_geopandas; print(hasattr(dask_geopandas.GeoDataFrame, 'spassoc'))"
+    ) == ["0", "True"]
+
+
+def test_dask_gets_the_accessors_when_it_came_first():
+    code = "import dask.dataframe as dd, gpd_spassoc; print(hasattr(dd.DataFrame, 'flows'))"
+    assert python(code) == ["True"]
+
+
+@pytest.mark.parametrize(
+    ("module", "call"),
+    [
+        ("matplotlib.pyplot", lambda gdf: gdf.spassoc.plot("INC")),
+        ("folium", lambda gdf: gdf.spassoc.explore("INC")),
+        ("formulaic", lambda gdf: gdf.spassoc.ols("CRIME ~ INC")),
+    ],
+)
+def test_a_missing_extra_says_what_to_install(columbus, module, call):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, module, None)
+        with pytest.raises(ImportError, match=f"pip install {module.split('.')[0]}"):
+            call(columbus)
+
+
+def test_pickles_name_only_these_classes_and_attributes(columbus):
+    """Stored pickles must keep opening. To change a name here, add a migration for the old one."""
+    seen = {}
+
+    class Watcher(pickle.Pickler):
+        def persistent_id(self, thing):
+            if type(thing).__module__.startswith("gpd_spassoc"):
+                parts = getattr(thing, "_fields", None) or sorted(vars(thing))
+                seen[f"{type(thing).__module__}.{type(thing).__name__}"] = " ".join(parts)
+
+    spectrum = columbus.spassoc.spectrum()
+    fits = [getattr(columbus.spassoc, name)("CRIME", "INC") for name in ("ols", "sar", "esf")]
+    others = [datasets.commutes().flows.gravity(), spectrum, spectrum.compare(spectrum)]
+    Watcher(io.BytesIO()).dump([*fits, *others, columbus.spassoc.local_md(["CRIME", "INC"])])
+    assert seen == json.loads((ROOT / "tests/reference/pickles.json").read_text())
+
+
+def test_the_tour_prints_both_results_and_saves_both_maps(tmp_path, capsys):
+    main([str(tmp_path / "maps")])
+    screen = capsys.readouterr().out
+    assert "outlier: " in screen and "positive: 222" in screen
+    assert sorted(path.name for path in tmp_path.glob("maps/*")) == ["ava_oc.png", "local_md.png"]
