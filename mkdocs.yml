@@ -1,0 +1,54 @@
+site_name: gpd-spassoc
+site_description: Spatial association for geopandas, by method chaining
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_options: {warn_missing_types: false}
+            docstring_section_style: list
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - Maps:
+      - weights.md
+      - local.md
+      - global.md
+      - models.md
+      - filtering.md
+  - Flows:
+      - flows.md
+      - gravity.md
+  - Every method:
+      - p-values.md
+      - options.md
+      - pictures.md
+      - data.md
+      - limits.md
+  - Background:
+      - switching.md
+      - differences.md
+      - speed.md
+      - dask.md
+      - architecture.md
+  - Reference:
+      - reference/spassoc.md
+      - reference/flows.md
+      - reference/results.md
+      - reference/datasets.md

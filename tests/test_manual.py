@@ -1,0 +1,49 @@
+"""The README, the manual and the notebooks run as printed."""
+
+import re
+
+import pooch
+import pytest
+
+from gpd_spassoc import datasets
+from tests.manual import EXAMPLE, PAGES, ROOT, printed_by
+
+DOWNLOADS = datasets.catalog().query("kind == 'download'").index
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],
+    ids=lambda p: p.name,
+)
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pooch, "create", lambda *_, **__: pytest.skip("needs the public files"))
+    namespace = {"__name__": "__main__"}
+    for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+        assert printed_by(code, namespace).split() == shown.split(), code
+
+
+def test_links_lead_to_files():
+    for page in [*PAGES, ROOT / "CONTRIBUTING.md"]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.stem)
+def test_notebooks_run_and_are_committed_with_their_pictures(path, request, tmp_path, monkeypatch):
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
+    notebook = nbformat.read(path, 4)
+    if any(f'"{name}"' in cell.source for name in DOWNLOADS for cell in notebook.cells):
+        request.getfixturevalue("data")
+
+    def pictures():
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    committed = pictures()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    nbclient.NotebookClient(notebook, timeout=300).execute()
+    assert pictures() == committed > 0
+    assert path.stat().st_size < 600_000
