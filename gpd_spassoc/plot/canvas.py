@@ -47,10 +47,10 @@ def chart(ax: Axes | None, title: str, x: str, y: str) -> Axes:
 def swatch(label: str, color: str) -> Any:
     from matplotlib.patches import Patch
 
-    return Patch(facecolor=color, edgecolor=LINE_GREY, linewidth=0.5, label=label)
+    return Patch(facecolor=color, edgecolor=LINE_GREY, linewidth=0.5, label=text(label))
 
 
 def stroke(label: str, color: str, **style: Any) -> Any:
     from matplotlib.lines import Line2D
 
-    return Line2D([], [], color=color, label=label, **style)
+    return Line2D([], [], color=color, label=text(label), **style)

@@ -35,6 +35,7 @@ P_CLASSES = {
     "p ≤ 0.1": "#cbc9e2",
     "p > 0.1": GREY,
 }
+QUALITATIVE = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", DEEP_BLUE, VERMILION, "#000"]
 SEQUENTIAL = ["#edf8b1", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494"]
 DIVERGING = ["#0571b0", "#92c5de", "#e8e8e8", "#f4a582", "#ca0020"]
 
@@ -86,11 +87,16 @@ def classify(
     elif isinstance(name, str) and name.removesuffix("_label") in results:
         name = name.removesuffix("_label")
     if name not in results or kind == "value":
-        values = columns.numbers(frame[columns.column_name(frame, name)])
+        column = frame[columns.column_name(frame, name)]
         if kind in ("label", "p"):
             raise ValueError(
                 f"Column {name!r} is not a test result, so it has no {kind}. Use kind='value'."
             )
+        if isinstance(column.dtype, pd.CategoricalDtype) and len(column.cat.categories) <= 8:
+            codes = column.cat.codes.to_numpy(int)
+            colors = dict(zip(map(str, column.cat.categories), QUALITATIVE, strict=False))
+            return _with_blanks(str(name), np.where(codes < 0, np.nan, 0), codes, colors, [name])
+        values = columns.numbers(column)
         return _with_blanks(str(name), values, *_by_value(values), [name])
     shown: list[Hashable] = [c for c in frame.columns if c == name or str(c).startswith(f"{name}_")]
     if kind == "p":

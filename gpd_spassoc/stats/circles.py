@@ -34,7 +34,6 @@ class Circles:
         self.phi = phi
         first, self.site = distinct_rows(anchors.xy)
         self.sites = anchors[first]
-        self.flows_at = np.bincount(self.site)
         self.copies = np.ones(len(first))
         self.shared = len(first) < len(anchors)
         if self.shared:

@@ -43,8 +43,8 @@ def plot(
     """Map a result. Labels keep their colours from map to map, and the legend gives counts.
 
     Args:
-        name: The result's prefix, such as `"md"`, or any numeric column. By default the latest
-            result.
+        name: The result's prefix, such as `"md"`, or a column of numbers or of up to eight
+            categories, such as `"md_driver"`. By default the latest result.
         kind: Its `"label"` (the default, if it has labels), `"p"` or `"value"`.
 
     Examples:

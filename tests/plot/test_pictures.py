@@ -26,6 +26,7 @@ PICTURES = {
     "label": lambda g, **o: g.spassoc.local_moran(HOSTILE).spassoc.plot(**o),
     "p": lambda g, **o: g.spassoc.local_moran(HOSTILE).spassoc.plot(kind="p", **o),
     "value": lambda g, **o: g.spassoc.plot(HOSTILE, **o),
+    "driver": lambda g, **o: g.spassoc.local_md([HOSTILE, "y"]).spassoc.plot("md_driver", **o),
     "moran": lambda g, **o: g.spassoc.plot_moran(HOSTILE, **o),
     "links": lambda g, **o: g.spassoc.plot_links(**o),
     "variogram": lambda g, **o: g.spassoc.plot_variogram(HOSTILE, **o),
@@ -72,6 +73,14 @@ def test_every_row_is_in_one_class(columbus, kind):
     columbus.loc[3, "geometry"] = None
     entries = legend(columbus.spassoc.local_md(["CRIME", "INC"]).spassoc.plot(kind=kind))
     assert sum(int(text.rpartition("(")[2][:-1]) for text in entries) == 49
+
+
+def test_a_map_of_drivers_counts_each_column(columbus):
+    result = columbus.spassoc.local_md(["CRIME", "INC"])
+    counts = result["md_driver"].value_counts(sort=False)
+    assert list(legend(result.spassoc.plot("md_driver"))) == [
+        f"{c} ({n})" for c, n in counts.items()
+    ]
 
 
 def test_cut_links_are_counted():
