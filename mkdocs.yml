@@ -4,6 +4,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
+extra_css: [style.css]
 validation:
   omitted_files: warn
   anchors: warn
@@ -25,7 +26,7 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
+  - Start here: index.md
   - Maps:
       - weights.md
       - local.md
