@@ -153,3 +153,14 @@ def test_a_bad_pair_function_is_named():
     for pair in (lambda a, b: 1.0), (lambda a, b: a * np.nan), (lambda a: a):
         with pytest.raises(ValueError, match="pair= must"):
             grid().spassoc.local_gamma("x", pair=pair)
+
+
+def test_a_large_graph_is_permuted_like_a_small_one():
+    gdf = scatter(3000)
+    graph = gdf.spassoc.weights("knn:100", transform="row")  # enough for the flat list of links
+    z = (gdf["x"] - gdf["x"].mean()).to_numpy()
+    drawn = gdf.spassoc.global_moran("x", graph, inference="permutation", permutations=1999)
+    assert drawn["statistic"].item() == pytest.approx(z @ (graph.sparse @ z) / (z @ z))
+    assert drawn["p"].item() == pytest.approx(
+        gdf.spassoc.global_moran("x", graph)["p"].item(), abs=0.1
+    )
