@@ -94,7 +94,7 @@ def joins(a: Mask, b: Mask, w: Sparse, plan: Plan) -> Test:
 
 def gamma(y: pairs.Factored | pairs.Unfactored, w: Sparse, scale: float, plan: Plan) -> Test:
     """Any statistic of the family, with its exact moments over all relabellings."""
-    n, relabelled = w.shape[0], y.under(w)
+    n, relabelled = w.shape[0], y.under(w, often=plan.inference == "permutation")
     observed = float(relabelled(np.arange(n)[None])[0])
     mean, variance = y.mean_and_variance(w)
     test = Test.normal(observed, mean, variance)

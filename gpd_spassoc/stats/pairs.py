@@ -99,8 +99,11 @@ class Factored:
         """Over all relabellings. Either Y or the weights must be symmetric."""
         return moments.mean_and_variance(w.shape[0], moments.of_weights(w), self.parts())
 
-    def under(self, w: Sparse) -> Relabelled:
-        """Gamma, less the constant's part, for each row of a table of relabellings."""
+    def under(self, w: Sparse, *, often: bool) -> Relabelled:
+        """Gamma, less the constant's part, for each row of a table of relabellings.
+
+        Rearranging the links pays only if the function is called `often`.
+        """
         same = np.array_equal(self.left, self.right)
         effects = [
             (effect, sums)
@@ -110,10 +113,10 @@ class Factored:
             )
             if np.abs(effect).max() > 1e-14 * np.abs(self.left * self.right).max(initial=0)
         ]
-        if same:  # x_i x_j = x_j x_i, so each pair of links can be one
+        if often and same:  # x_i x_j = x_j x_i, so each pair of links can be one
             w = (scipy.sparse.triu(w) + scipy.sparse.tril(w, -1).T).tocsr()
         # A large graph gets few draws at a time, and then a flat list of links is twice as quick.
-        links = w.tocoo() if w.nnz > 1 << 17 else w
+        links = w.tocoo() if often and w.nnz > 1 << 17 else w
 
         def gamma(table: Indices) -> Vector:
             total = np.zeros(len(table))
@@ -158,7 +161,7 @@ class Unfactored:
             )
         return mean, variance
 
-    def under(self, w: Sparse) -> Relabelled:
+    def under(self, w: Sparse, *, often: bool) -> Relabelled:
         rows = link_rows(w)
 
         def gamma(table: Indices) -> Vector:

@@ -159,8 +159,9 @@ def test_a_large_graph_is_permuted_like_a_small_one():
     gdf = scatter(3000)
     graph = gdf.spassoc.weights("knn:100", transform="row")  # enough for the flat list of links
     z = (gdf["x"] - gdf["x"].mean()).to_numpy()
-    drawn = gdf.spassoc.global_moran("x", graph, inference="permutation", permutations=1999)
-    assert drawn["statistic"].item() == pytest.approx(z @ (graph.sparse @ z) / (z @ z))
-    assert drawn["p"].item() == pytest.approx(
-        gdf.spassoc.global_moran("x", graph)["p"].item(), abs=0.1
+    drawn, analytic = (
+        gdf.spassoc.global_moran("x", graph, inference=how, permutations=2999, alternative="less")
+        for how in ("permutation", "randomization")
     )
+    assert drawn["statistic"].item() == pytest.approx(z @ (graph.sparse @ z) / (z @ z))
+    assert_within_monte_carlo(drawn["p"], analytic["p"], 2999)
