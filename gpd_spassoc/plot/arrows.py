@@ -41,7 +41,8 @@ def flows(ends: Ends, classes: Classes, volume: Vector | None, ax: Axes | None) 
             for step in np.unique(widths):
                 _arrows(ax, some[widths == step], step, color, alpha[widths == step])
     _frame(ax, view, ends)
-    return canvas.finish_map(ax, classes.title, [_handle(*entry) for entry in classes.legend()])
+    handles = [_handle(*entry, name) for name, entry in classes.legend().items()]
+    return canvas.finish_map(ax, classes.title, handles)
 
 
 def corridors(ends: Ends, bundles: Ends, sizes: Vector, ax: Axes | None) -> Axes:
@@ -129,10 +130,10 @@ def _arrows(
     )
 
 
-def _handle(label: str, color: str) -> Any:
-    if label.startswith("stationary"):
+def _handle(label: str, color: str, name: str = "") -> Any:
+    if name == "stationary":
         return canvas.stroke(label, color, linestyle="", marker=".")
-    if color == GREY or label.startswith("isolate"):
+    if color == GREY or name == "isolate":
         return canvas.stroke(label, canvas.LINE_GREY, linewidth=1)
     return canvas.stroke(label, color, linewidth=2)
 

@@ -26,15 +26,16 @@ def text(words: object) -> str:
 def finish_map(ax: Axes, title: str, handles: Sequence[Any] = ()) -> Axes:
     ax.set_axis_off()
     ax.set_title(text(title))
-    if handles:  # beside the map, where it can hide nothing
-        ax.legend(
-            handles=handles,
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-            frameon=False,
-            fontsize="small",
-        )
+    if handles:
+        legend_beside(ax, handles)
     return ax
+
+
+def legend_beside(ax: Axes, handles: Sequence[Any]) -> None:
+    """Outside the axes, where it can hide nothing."""
+    ax.legend(
+        handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small"
+    )
 
 
 def chart(ax: Axes | None, title: str, x: str, y: str) -> Axes:

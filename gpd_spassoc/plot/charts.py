@@ -54,10 +54,7 @@ def moran_scatter(
     ax.axvline(0, **GUIDE)
     ends = np.array([z.min(), z.max()])
     ax.plot(ends, lag.mean() + ends * (z @ lag) / (z @ z), color="#333333", linewidth=1.2)
-    handles = [canvas.swatch(*entry) for entry in classes.legend()]
-    ax.legend(
-        handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small"
-    )
+    canvas.legend_beside(ax, [canvas.swatch(*entry) for entry in classes.legend().values()])
     return ax
 
 

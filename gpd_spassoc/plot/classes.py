@@ -11,7 +11,7 @@ import pandas as pd
 
 from gpd_spassoc._messages import check_choice
 from gpd_spassoc.frames import columns
-from gpd_spassoc.stats.arrays import Indices, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Vector
 
 # From ColorBrewer's RdYlBu, RdBu, YlGnBu and Purples, and Okabe and Ito: all colour-blind safe.
 RED, BLUE, DEEP_BLUE, VERMILION, GREY = "#d7191c", "#2c7bb6", "#0072b2", "#d55e00", "#e3e3e3"
@@ -47,13 +47,15 @@ class Classes(NamedTuple):
     colors: list[str]
     columns: list[Hashable]  # those that a tooltip shows
 
-    def legend(self) -> list[tuple[str, str]]:
-        """Text and colour. A result's own classes show even when empty: none found is a finding."""
+    def legend(self) -> dict[str, tuple[str, str]]:
+        """Text and colour by name. A result's own classes show even when empty: it is a finding."""
         counts = np.bincount(self.codes, minlength=len(self.names))
         entries = zip(self.names, counts, self.colors, strict=True)
-        return [
-            (f"{name} ({n:,})", color) for name, n, color in entries if n or name not in BACKGROUND
-        ]
+        return {
+            name: (f"{name} ({n:,})", color)
+            for name, n, color in entries
+            if n or name not in BACKGROUND
+        }
 
     def layers(self) -> list[int]:
         """In drawing order: the background first, and the rarest or most significant on top."""
@@ -92,18 +94,18 @@ def classify(
             raise ValueError(
                 f"Column {name!r} is not a test result, so it has no {kind}. Use kind='value'."
             )
-        if isinstance(column.dtype, pd.CategoricalDtype) and len(column.cat.categories) <= 8:
+        categorical = isinstance(column.dtype, pd.CategoricalDtype)
+        if categorical and len(column.cat.categories) <= len(QUALITATIVE):
             codes = column.cat.codes.to_numpy(int)
             colors = dict(zip(map(str, column.cat.categories), QUALITATIVE, strict=False))
-            return _with_blanks(str(name), np.where(codes < 0, np.nan, 0), codes, colors, [name])
+            return _with_blanks(str(name), codes < 0, codes, colors, [name])
         values = columns.numbers(column)
-        return _with_blanks(str(name), values, *_by_value(values), [name])
+        return _with_blanks(str(name), np.isnan(values), *_by_value(values), [name])
     shown: list[Hashable] = [c for c in frame.columns if c == name or str(c).startswith(f"{name}_")]
     if kind == "p":
         p = _p_values(frame, str(name))
-        return _with_blanks(
-            f"{name}: p-value", p, np.searchsorted([0.001, 0.01, 0.05, 0.1], p), P_CLASSES, shown
-        )
+        codes = np.searchsorted([0.001, 0.01, 0.05, 0.1], p)
+        return _with_blanks(f"{name}: p-value", np.isnan(p), codes, P_CLASSES, shown)
     labels = frame[f"{name}_label"]
     if isinstance(labels.dtype, pd.CategoricalDtype):
         names = list(labels.cat.categories)
@@ -153,9 +155,9 @@ def _by_value(values: Vector) -> tuple[Indices, dict[str, str]]:
 
 
 def _with_blanks(
-    title: str, values: Vector, codes: Indices, colors: dict[str, str], shown: list[Hashable]
+    title: str, blank: Mask, codes: Indices, colors: dict[str, str], shown: list[Hashable]
 ) -> Classes:
-    codes = np.where(np.isnan(values), len(colors), codes)
+    codes = np.where(blank, len(colors), codes)
     return Classes(
         title, codes, [*colors, "no value"], [*colors.values(), COLORS["missing"]], shown
     )

@@ -147,6 +147,6 @@ def _with_heads(lines: Vector, crs: Crs) -> Vector:
 def _legend(classes: Classes) -> str:
     rows = [f"<b>{inert(classes.title)}</b>"] + [
         f'<span style="background:{color}"></span>{inert(label)}'
-        for label, color in classes.legend()
+        for label, color in classes.legend().values()
     ]
     return f'<div class="spassoc-legend">{"<br>".join(rows)}</div>'

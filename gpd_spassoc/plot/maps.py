@@ -37,7 +37,7 @@ def classified(gdf: gpd.GeoDataFrame, classes: Classes, ax: Axes | None) -> Axes
     for code in classes.layers():
         _paint(gdf.geometry[classes.codes == code], classes.colors[code], ax, len(gdf))
     return canvas.finish_map(
-        ax, classes.title, [canvas.swatch(*entry) for entry in classes.legend()]
+        ax, classes.title, [canvas.swatch(*entry) for entry in classes.legend().values()]
     )
 
 

@@ -83,6 +83,13 @@ def test_a_map_of_drivers_counts_each_column(columbus):
     ]
 
 
+def test_a_category_that_only_starts_like_a_label_is_drawn_as_itself():
+    moves = datasets.house_moves(300).assign(kind="isolated farm").astype({"kind": "category"})
+    ax = moves.flows.plot("kind")
+    drawn = to_hex(ax.collections[0].get_facecolor()[0])
+    assert legend(ax)["isolated farm (300)"].get_color() == drawn
+
+
 def test_cut_links_are_counted():
     wall = shapely.LineString([(2, -1), (2, 9)])
     assert list(legend(grid(4).spassoc.plot_links("rook", barriers=wall))) == [
