@@ -1,0 +1,43 @@
+"""Pin a release: `python -m tests.releases.pin COMMIT`, with that commit's package installed.
+
+Use the oldest versions that it allows, as `.ci/oldest` does. Newer pandas and NumPy open older
+pickles, but not the other way round. A release's folder is written once, and never again.
+"""
+
+import json
+import pickle
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from tests.releases import calls
+
+LIBRARIES = ["gpd-spassoc", "numpy", "scipy", "pandas", "geopandas", "shapely", "formulaic"]
+
+
+def pin(folder):
+    folder.mkdir()
+    for name, make in calls.PICKLES.items():
+        stored = make()
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(stored))
+        write_table(stored, folder / f"{name}.pickle.csv")
+    for name, make in calls.PARQUETS.items():
+        stored = make()
+        stored.to_parquet(folder / f"{name}.parquet")
+        write_table(stored.flows.vectors()[["length", "direction"]], folder / f"{name}.parquet.csv")
+    for name, make in calls.RESULTS.items():
+        write_table(make(), folder / f"{name}.result.csv")
+    write_json(calls.signatures(), folder / "signatures.json")
+    write_json({name: version(name) for name in LIBRARIES}, folder / "versions.json")
+
+
+def write_table(thing, path):
+    calls.says(thing).to_csv(path, float_format="%.12g")
+
+
+def write_json(table, path):
+    path.write_text(json.dumps(table, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    pin(Path(__file__).with_name(sys.argv[1]))

@@ -1,0 +1,93 @@
+"""What worked in a release still works, and what users stored with it still opens."""
+
+import inspect
+import io
+import json
+import pickle
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import gpd_spassoc
+from tests.releases import calls
+
+HERE = Path(__file__).parent
+
+
+def pinned(pattern):
+    paths = sorted(HERE.glob(f"*/{pattern}"))
+    assert paths
+    return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}-{p.stem}")
+
+
+def assert_says(thing, path, rtol=1e-9):
+    found = pd.read_csv(io.StringIO(calls.says(thing).to_csv(float_format="%.12g")), index_col=0)
+    expected = pd.read_csv(path, index_col=0)
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=rtol, atol=1e-11)
+
+
+@pinned("*.result.csv")
+def test_seeded_calls_keep_their_columns_and_numbers(path):
+    name = path.name.partition(".")[0]
+    searched = name == "compare_weights"  # a likelihood's peak is found to about eight digits
+    assert_says(calls.RESULTS[name](), path, rtol=1e-6 if searched else 1e-9)
+
+
+@pinned("*.pickle")
+def test_pickles_open_predict_and_plot(path):
+    stored = pickle.loads(path.read_bytes())
+    assert_says(stored, f"{path}.csv")
+    fresh = calls.PICKLES[path.stem]()
+    assert_says(fresh, f"{path}.csv", rtol=1e-6)
+    if not isinstance(stored, gpd_spassoc.ModelResult):
+        assert repr(stored) == repr(fresh)
+        assert stored.plot().has_data()
+        return
+    assert str(stored.summary()).splitlines()[0] == str(fresh.summary()).splitlines()[0]
+    table = stored.annotate()
+    if isinstance(stored, gpd_spassoc.GravityResult):
+        assert table.flows.plot("resid").has_data()
+    else:
+        assert table.spassoc.plot("resid").has_data()
+        table["INC"] += 1
+    pd.testing.assert_series_equal(stored.predict(table), fresh.predict(table), rtol=1e-6)
+    if isinstance(stored, gpd_spassoc.SarResult):
+        assert stored.impacts().to_numpy() == pytest.approx(fresh.impacts().to_numpy(), rel=1e-5)
+
+
+@pinned("spectrum.pickle")
+def test_a_stored_spectrum_maps_and_compares(path):
+    stored, fresh = pickle.loads(path.read_bytes()), calls.PICKLES["spectrum"]()
+    assert stored.plot(2).has_data()
+    assert stored.compare(fresh).matches == 6
+    assert stored.feasible_range == pytest.approx(fresh.feasible_range)
+
+
+@pinned("*.parquet")
+def test_flows_notes_still_name_the_ends(path):
+    stored = pd.read_parquet(path)
+    assert_says(stored.flows.vectors()[["length", "direction"]], f"{path}.csv")
+    assert stored.flows.plot().has_data()
+
+
+def parameters(text):
+    namespace = {}
+    exec(f"def function{text}: pass", namespace)
+    return inspect.signature(namespace["function"]).parameters
+
+
+@pinned("signatures.json")
+def test_every_released_call_still_binds_with_the_same_defaults(path):
+    today = calls.signatures()
+    for function, text in json.loads(path.read_text()).items():
+        old, new = parameters(text), parameters(today[function])
+        for position, (name, was) in enumerate(old.items()):
+            if was.kind is was.VAR_KEYWORD:
+                assert len(new) >= len(old), function
+                continue
+            assert new[name].default == was.default, (function, name)
+            if was.kind is was.POSITIONAL_OR_KEYWORD:
+                assert (list(new)[position], new[name].kind) == (name, was.kind), function
+        for name in new.keys() - old.keys():
+            assert new[name].default is not inspect.Parameter.empty, (function, name)
