@@ -20,6 +20,7 @@ plugins:
           options:
             docstring_options: {warn_missing_types: false}
             docstring_section_style: list
+            force_inspection: true  # shared options are spelled out when the package is imported
             separate_signature: true
             show_bases: false
             show_root_full_path: false
@@ -28,25 +29,27 @@ plugins:
 nav:
   - Start here: index.md
   - Maps:
-      - weights.md
-      - local.md
+      - graphs.md
       - global.md
-      - models.md
-      - filtering.md
+      - local.md
+      - mahalanobis.md
+      - distance.md
+      - regression.md
+      - eigen.md
   - Flows:
       - flows.md
       - gravity.md
   - Every method:
       - p-values.md
       - options.md
-      - pictures.md
+      - drawing.md
       - data.md
       - limits.md
   - Background:
       - switching.md
       - differences.md
       - speed.md
-      - dask.md
+      - distributed.md
       - architecture.md
   - Reference:
       - reference/spassoc.md

@@ -4,11 +4,9 @@ Importing this package registers `.spassoc` and `.flows`. The names below are th
 the subpackages other than `datasets` are private.
 """
 
-# The verbs `weights` and `plot` take the place of the subpackages with those names as attributes.
-# That holds because both subpackages are loaded before the verbs are bound here.
 from gpd_spassoc import datasets
 from gpd_spassoc._messages import SpassocWarning
-from gpd_spassoc.accessors import Flows
+from gpd_spassoc.accessors import Flows, Spassoc
 from gpd_spassoc.distributed import hook as _hook
 from gpd_spassoc.models.esf import EsfResult
 from gpd_spassoc.models.gravity import GravityResult
@@ -16,21 +14,8 @@ from gpd_spassoc.models.ols import OlsResult
 from gpd_spassoc.models.result import ModelResult
 from gpd_spassoc.models.sar import SarResult
 from gpd_spassoc.models.spectrum import Spectrum, SpectrumComparison
-from gpd_spassoc.verbs.ava import ava_oc, ava_sweep, corridors
-from gpd_spassoc.verbs.distance import correlogram, second_order, variogram
-from gpd_spassoc.verbs.eigen import eigenvectors, spectrum
-from gpd_spassoc.verbs.local import (
-    local_g,
-    local_gamma,
-    local_geary,
-    local_interaction,
-    local_lee,
-    local_moran,
-    local_s,
-)
-from gpd_spassoc.verbs.mahalanobis import compare_regions, local_md
-from gpd_spassoc.verbs.neighbors import lag, links, weights
-from gpd_spassoc.verbs.overall import (
+from gpd_spassoc.verbs.association.distance import correlogram, second_order, variogram
+from gpd_spassoc.verbs.association.global_ import (
     global_g,
     global_gamma,
     global_geary,
@@ -39,21 +24,32 @@ from gpd_spassoc.verbs.overall import (
     global_s,
     join_counts,
 )
-from gpd_spassoc.verbs.pictures import (
+from gpd_spassoc.verbs.association.local import (
+    local_g,
+    local_gamma,
+    local_geary,
+    local_interaction,
+    local_lee,
+    local_moran,
+    local_s,
+)
+from gpd_spassoc.verbs.association.mahalanobis import compare_regions, local_md
+from gpd_spassoc.verbs.drawing import (
     explore,
-    explore_flows,
     plot,
     plot_correlogram,
-    plot_corridors,
-    plot_flows,
     plot_links,
     plot_moran,
-    plot_sweep,
     plot_variogram,
 )
-from gpd_spassoc.verbs.regression import compare_filters, compare_weights, esf, ols, sar
-from gpd_spassoc.verbs.vectors import to_lines, vectors
-from gpd_spassoc.verbs.zonal import crosstab, flow_local_g, gravity
+from gpd_spassoc.verbs.eigen import compare_filters, eigenvectors, esf, spectrum
+from gpd_spassoc.verbs.flows.ava import ava_oc, ava_sweep, corridors
+from gpd_spassoc.verbs.flows.drawing import explore_flows, plot_corridors, plot_flows, plot_sweep
+from gpd_spassoc.verbs.flows.gravity import gravity
+from gpd_spassoc.verbs.flows.vectors import to_lines, vectors
+from gpd_spassoc.verbs.flows.zones import crosstab, flow_local_g
+from gpd_spassoc.verbs.graphs import lag, links, weights
+from gpd_spassoc.verbs.regression import compare_weights, ols, sar
 
 _hook.install()
 
@@ -66,6 +62,7 @@ __all__ = [
     "ModelResult",
     "OlsResult",
     "SarResult",
+    "Spassoc",
     "SpassocWarning",
     "Spectrum",
     "SpectrumComparison",

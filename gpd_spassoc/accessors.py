@@ -1,90 +1,116 @@
-"""`.spassoc` and `.flows`: tables of contents, with no logic."""
+"""`.spassoc` and `.flows`: two tables of contents, and the one mechanism that binds them."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Hashable
 from types import MethodType
-from typing import Any, Self
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, Self, TypeVar, overload
 
 import geopandas as gpd
 import pandas as pd
 
 from gpd_spassoc.frames.columns import Columns
-from gpd_spassoc.frames.flows import FlowTable
-from gpd_spassoc.verbs import (
-    ava,
-    distance,
-    eigen,
-    local,
-    mahalanobis,
-    neighbors,
-    overall,
-    pictures,
-    regression,
-    vectors,
-    zonal,
-)
+from gpd_spassoc.frames.flows.tables import FlowTable
+from gpd_spassoc.verbs import drawing, eigen, graphs, regression
+from gpd_spassoc.verbs.association import distance, global_, local, mahalanobis
+from gpd_spassoc.verbs.flows import ava, gravity, vectors, zones
+from gpd_spassoc.verbs.flows import drawing as flow_drawing
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-class Verb:
-    """Bind a verb to the accessor's frame, so that `help` and `inspect` see the function itself."""
+class Accessor(Protocol):
+    @property
+    def _subject(self) -> Any:
+        """What each verb gets as its first argument."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.__doc__ = function, function.__doc__
 
-    def __get__(self, accessor: Spassoc | None, owner: type | None = None) -> Callable[..., Any]:
-        return self.function if accessor is None else MethodType(self.function, accessor._frame)
+class Method(Generic[Arguments, Result]):
+    """A verb as a method. Type checkers, editors and `help` see all its arguments but the first."""
+
+    def __init__(self, verb: Callable[Concatenate[Any, Arguments], Result]) -> None:
+        @functools.wraps(verb)
+        def method(accessor: Accessor, /, *args: Any, **kwargs: Any) -> Result:
+            return verb(accessor._subject, *args, **kwargs)
+
+        self._verb = verb
+        self._method = method
+        self.__doc__ = verb.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._method.__name__ = name  # pickle finds a method again by this name
+
+    @overload
+    def __get__(
+        self, accessor: None, owner: type
+    ) -> Callable[Concatenate[Any, Arguments], Result]: ...
+
+    @overload
+    def __get__(self, accessor: Accessor, owner: type) -> Callable[Arguments, Result]: ...
+
+    def __get__(self, accessor: Accessor | None, owner: type | None = None) -> Any:
+        return self._verb if accessor is None else MethodType(self._method, accessor)
 
 
 @pd.api.extensions.register_dataframe_accessor("spassoc")
 class Spassoc:
-    """Spatial association on a GeoDataFrame. Each method is also a function of `gpd_spassoc`."""
+    """Spatial association on a GeoDataFrame: `gdf.spassoc`, or `Spassoc(gdf)` in typed code.
 
-    def __init__(self, frame: gpd.GeoDataFrame) -> None:
-        self._frame = frame
+    Each method is also a function of `gpd_spassoc`.
 
-    local_md = Verb(mahalanobis.local_md)
-    compare_regions = Verb(mahalanobis.compare_regions)
+    Examples:
+        >>> columbus = gpd_spassoc.Spassoc(gpd_spassoc.datasets.load("columbus"))
+        >>> columbus.global_moran("CRIME")["statistic"].round(2).item()
+        0.5
+    """
 
-    local_moran = Verb(local.local_moran)
-    local_geary = Verb(local.local_geary)
-    local_g = Verb(local.local_g)
-    local_s = Verb(local.local_s)
-    local_lee = Verb(local.local_lee)
-    local_gamma = Verb(local.local_gamma)
-    local_interaction = Verb(local.local_interaction)
+    def __init__(self, gdf: gpd.GeoDataFrame) -> None:
+        self._subject = gdf
 
-    global_moran = Verb(overall.global_moran)
-    global_geary = Verb(overall.global_geary)
-    global_g = Verb(overall.global_g)
-    global_s = Verb(overall.global_s)
-    global_lee = Verb(overall.global_lee)
-    global_gamma = Verb(overall.global_gamma)
-    join_counts = Verb(overall.join_counts)
+    weights = Method(graphs.weights)
+    links = Method(graphs.links)
+    lag = Method(graphs.lag)
 
-    variogram = Verb(distance.variogram)
-    correlogram = Verb(distance.correlogram)
-    second_order = Verb(distance.second_order)
+    global_moran = Method(global_.global_moran)
+    global_geary = Method(global_.global_geary)
+    global_g = Method(global_.global_g)
+    global_s = Method(global_.global_s)
+    global_lee = Method(global_.global_lee)
+    global_gamma = Method(global_.global_gamma)
+    join_counts = Method(global_.join_counts)
 
-    weights = Verb(neighbors.weights)
-    links = Verb(neighbors.links)
-    lag = Verb(neighbors.lag)
+    local_moran = Method(local.local_moran)
+    local_geary = Method(local.local_geary)
+    local_g = Method(local.local_g)
+    local_s = Method(local.local_s)
+    local_lee = Method(local.local_lee)
+    local_gamma = Method(local.local_gamma)
+    local_interaction = Method(local.local_interaction)
 
-    spectrum = Verb(eigen.spectrum)
-    eigenvectors = Verb(eigen.eigenvectors)
+    local_md = Method(mahalanobis.local_md)
+    compare_regions = Method(mahalanobis.compare_regions)
 
-    ols = Verb(regression.ols)
-    sar = Verb(regression.sar)
-    esf = Verb(regression.esf)
-    compare_weights = Verb(regression.compare_weights)
-    compare_filters = Verb(regression.compare_filters)
+    variogram = Method(distance.variogram)
+    correlogram = Method(distance.correlogram)
+    second_order = Method(distance.second_order)
 
-    plot = Verb(pictures.plot)
-    explore = Verb(pictures.explore)
-    plot_moran = Verb(pictures.plot_moran)
-    plot_links = Verb(pictures.plot_links)
-    plot_variogram = Verb(pictures.plot_variogram)
-    plot_correlogram = Verb(pictures.plot_correlogram)
+    ols = Method(regression.ols)
+    sar = Method(regression.sar)
+    compare_weights = Method(regression.compare_weights)
+
+    spectrum = Method(eigen.spectrum)
+    eigenvectors = Method(eigen.eigenvectors)
+    esf = Method(eigen.esf)
+    compare_filters = Method(eigen.compare_filters)
+
+    plot = Method(drawing.plot)
+    explore = Method(drawing.explore)
+    plot_moran = Method(drawing.plot_moran)
+    plot_links = Method(drawing.plot_links)
+    plot_variogram = Method(drawing.plot_variogram)
+    plot_correlogram = Method(drawing.plot_correlogram)
 
 
 @pd.api.extensions.register_dataframe_accessor("flows")
@@ -94,6 +120,10 @@ class Flows(FlowTable):
     The two ends are found by themselves in line geometries, in two point columns, or in coordinate
     columns with the usual names. Call the accessor to name them.
     """
+
+    @property
+    def _subject(self) -> Self:
+        return self
 
     def __call__(
         self,
@@ -121,18 +151,18 @@ class Flows(FlowTable):
         """
         return self._renamed(zones, origin=origin, destination=destination, crs=crs, volume=volume)
 
-    ava_oc = ava.ava_oc
-    ava_sweep = ava.ava_sweep
-    corridors = ava.corridors
+    to_lines = Method(vectors.to_lines)
+    vectors = Method(vectors.vectors)
 
-    to_lines = vectors.to_lines
-    vectors = vectors.vectors
+    ava_oc = Method(ava.ava_oc)
+    ava_sweep = Method(ava.ava_sweep)
+    corridors = Method(ava.corridors)
 
-    crosstab = zonal.crosstab
-    local_g = zonal.flow_local_g
-    gravity = zonal.gravity
+    crosstab = Method(zones.crosstab)
+    local_g = Method(zones.flow_local_g)
+    gravity = Method(gravity.gravity)
 
-    plot = pictures.plot_flows
-    explore = pictures.explore_flows
-    plot_corridors = pictures.plot_corridors
-    plot_sweep = pictures.plot_sweep
+    plot = Method(flow_drawing.plot_flows)
+    explore = Method(flow_drawing.explore_flows)
+    plot_corridors = Method(flow_drawing.plot_corridors)
+    plot_sweep = Method(flow_drawing.plot_sweep)

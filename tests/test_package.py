@@ -1,10 +1,13 @@
 """What is public, what imports what, and the tour."""
 
 import ast
+import importlib
 import inspect
 import io
 import json
 import pickle
+import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -26,7 +29,7 @@ SPASSOC = """
 FLOWS = "ava_oc ava_sweep corridors vectors to_lines crosstab gravity plot_corridors plot_sweep"
 RENAMED = {"local_g": "flow_local_g", "plot": "plot_flows", "explore": "explore_flows"}
 CLASSES = """
-    Flows SpassocWarning ModelResult OlsResult SarResult EsfResult GravityResult
+    Flows Spassoc SpassocWarning ModelResult OlsResult SarResult EsfResult GravityResult
     Spectrum SpectrumComparison
 """
 # A part of the package may import only those on earlier lines, and itself.
@@ -35,8 +38,9 @@ LAYERS = [
     ["_tasks"],
     ["stats"],
     ["frames"],
-    ["weights", "plot"],
+    ["graphs", "drawing"],
     ["models"],
+    ["pipeline"],
     ["verbs"],
     ["accessors", "datasets"],
     ["distributed"],
@@ -64,7 +68,7 @@ def test_methods_are_the_functions_themselves(columbus):
     pairs += [(columbus.flows, name, RENAMED.get(name, name)) for name in public(columbus.flows)]
     for accessor, name, function in pairs:
         method, function = getattr(accessor, name), getattr(gpd_spassoc, function)
-        assert method.__func__ is function
+        assert method.__wrapped__ is function
         assert (
             list(inspect.signature(method).parameters)
             == [*inspect.signature(function).parameters][1:]
@@ -150,3 +154,95 @@ def test_the_tour_prints_both_results_and_saves_both_maps(tmp_path, capsys):
     screen = capsys.readouterr().out
     assert "outlier: " in screen and "positive: 222" in screen
     assert sorted(path.name for path in tmp_path.glob("maps/*")) == ["ava_oc.png", "local_md.png"]
+
+
+MODULES = [each.name for each in pkgutil.walk_packages(gpd_spassoc.__path__, "gpd_spassoc.")]
+
+
+def test_no_function_hides_a_subpackage_and_every_module_imports_by_itself():
+    """Each is imported first, under a bare package, so that no other can have paved its way."""
+    assert {name.split(".")[1] for name in MODULES} & set(gpd_spassoc.__all__) == {"datasets"}
+    code = f"""
+import importlib, sys, types, warnings
+warnings.simplefilter("ignore")  # the accessors are registered again and again
+for name in {MODULES}:
+    for loaded in [each for each in sys.modules if each.startswith("gpd_spassoc")]:
+        del sys.modules[loaded]
+    sys.modules["gpd_spassoc"] = package = types.ModuleType("gpd_spassoc")
+    package.__path__ = {list(gpd_spassoc.__path__)}
+    print(importlib.import_module(name).__name__)
+"""
+    assert python(code) == MODULES
+
+
+def test_verbs_holds_only_what_users_call():
+    for name in MODULES:
+        if name.startswith("gpd_spassoc.verbs."):
+            for function in filter(
+                inspect.isfunction, vars(importlib.import_module(name)).values()
+            ):
+                if function.__module__ == name and not function.__name__.startswith("_"):
+                    assert function.__name__ in gpd_spassoc.__all__
+
+
+VERBS = list(filter(inspect.isfunction, (getattr(gpd_spassoc, n) for n in gpd_spassoc.__all__)))
+
+
+@pytest.mark.parametrize("function", VERBS, ids=lambda function: function.__name__)
+def test_a_misnamed_option_is_refused(function):
+    options = inspect.signature(function).parameters
+    assert all(each.kind is not each.VAR_KEYWORD for each in options.values())
+    last = list(options)[-1]
+    with pytest.raises(TypeError, match=f"'{last}z'. Did you mean '{last}'"):
+        function(None, **{f"{last}z": 1})
+
+
+def test_an_option_of_another_method_is_refused(columbus):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'adjust'"):
+        columbus.spassoc.global_moran("CRIME", adjust="fdr")
+
+
+@pytest.mark.parametrize(
+    ("outer", "inner"),
+    [
+        ("ava_sweep", "ava_oc"),
+        ("corridors", "ava_oc"),
+        ("plot_sweep", "ava_sweep"),
+        ("plot_corridors", "corridors"),
+        ("plot_moran", "local_moran"),
+        ("plot_variogram", "variogram"),
+        ("plot_correlogram", "correlogram"),
+    ],
+)
+def test_a_method_that_calls_another_takes_its_options_and_defaults(outer, inner):
+    outer, inner = (inspect.signature(getattr(gpd_spassoc, n)).parameters for n in (outer, inner))
+    for name, option in inner.items():
+        if option.kind is option.KEYWORD_ONLY and name != "per_flow":
+            assert outer[name].default == option.default
+
+
+def test_methods_pickle(columbus):
+    lag = pickle.loads(pickle.dumps(columbus.spassoc.lag))
+    assert lag("INC").equals(columbus.spassoc.lag("INC"))
+    assert pickle.loads(pickle.dumps(columbus.flows.local_g)).__name__ == "local_g"
+
+
+def test_a_type_checker_sees_every_argument(tmp_path, monkeypatch):
+    api = pytest.importorskip("mypy.api")
+    script = """
+import geopandas, pandas
+from gpd_spassoc import Flows, Spassoc
+def use(gdf: geopandas.GeoDataFrame, df: pandas.DataFrame) -> None:
+    Spassoc(gdf).local_md(["a"], weights="rook", components=2, permutations=99, adjust="fdr")
+    Spassoc(gdf).local_md(["a"], permutatoins=99)
+    Spassoc(gdf).local_md(["a"], wieghts="rook")
+    Spassoc(gdf).local_md(["a"], adjust="holm")
+    Flows(df).corridors(500, min_size=3, anchor="origin")
+    Flows(df).corridors(500, ancor="origin")
+    Spassoc(gdf).sar("y").impact()
+"""
+    (tmp_path / "mine.py").write_text(script)
+    monkeypatch.chdir(ROOT)  # for its settings and its cache
+    report = api.run([str(tmp_path / "mine.py")])[0]
+    assert re.findall(r"mine.py:(\d+): error", report) == ["6", "7", "8", "10", "11"], report
+    assert 'Unexpected keyword argument "permutatoins"' in report

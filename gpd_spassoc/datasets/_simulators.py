@@ -13,9 +13,9 @@ import shapely
 from gpd_spassoc._messages import check_between, check_choice, check_count
 from gpd_spassoc._tasks import spans
 from gpd_spassoc.frames import geometry, units
-from gpd_spassoc.frames.flows import FlowTable, Source
-from gpd_spassoc.frames.naming import Naming
-from gpd_spassoc.frames.options import Seed
+from gpd_spassoc.frames.flows.naming import Naming
+from gpd_spassoc.frames.flows.tables import FlowTable, Source
+from gpd_spassoc.pipeline.options import Seed
 
 
 def lattice(

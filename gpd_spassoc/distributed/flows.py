@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import check_size
-from gpd_spassoc.distributed import pipeline
-from gpd_spassoc.distributed.pipeline import Rows, Tile
+from gpd_spassoc.distributed import routing
+from gpd_spassoc.distributed.routing import Partition, Tile
 from gpd_spassoc.distributed.summaries import Sample
 from gpd_spassoc.distributed.tiling import Tiling
-from gpd_spassoc.frames import results
-from gpd_spassoc.frames.flows import FlowTable, Source
-from gpd_spassoc.frames.naming import Naming
-from gpd_spassoc.frames.results import Family, Scores
+from gpd_spassoc.frames.flows.naming import Naming
+from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Crs, Distance
+from gpd_spassoc.pipeline import ava, results
+from gpd_spassoc.pipeline.ava import ANCHOR, DIRECTION, LENGTH, OTHER_END, AvaTest, FlowSummary
+from gpd_spassoc.pipeline.radius import checked_radius
+from gpd_spassoc.pipeline.results import Family, Scores
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.space import Space
-from gpd_spassoc.verbs import ava_steps, vectors
-from gpd_spassoc.verbs.ava_steps import ANCHOR, DIRECTION, LENGTH, OTHER_END, AvaTest, Summary
 
 DIRECTION_BINS = 3600
 
@@ -54,7 +54,7 @@ def _vectors(reader: _Reader, missing: str, part: pd.DataFrame) -> pd.DataFrame:
     ends = source.ends()
     if missing == "raise":  # a warning from each partition would only be noise
         ends.report(missing)
-    return source.annotate(vectors.vector_columns(ends))
+    return source.annotate(ends.vector_columns())
 
 
 class _Digest(NamedTuple):
@@ -68,9 +68,9 @@ class _Digest(NamedTuple):
 
 def _digest(reader: _Reader, test: AvaTest, size: int, part: pd.DataFrame, number: int) -> _Digest:
     table, moving, status, at_zero, crs, space = test.read(reader.source(part))
-    ids = Rows(moving, table).ids(number)
+    ids = Partition(moving, table).ids(number)
     extremes = _extremes(pd.DataFrame(table, ids), space, test)
-    sample = Sample.of(ids, table, size, test.options.rng)
+    sample = Sample.of(ids, table, size, test.plan.seed)
     return _Digest(sample, extremes, int((status == results.MISSING).sum()), at_zero, crs, space)
 
 
@@ -97,21 +97,21 @@ def _extremes(flows: pd.DataFrame, space: Space, test: AvaTest) -> pd.DataFrame:
     ]
     rows += [
         space.at(table[:, end]).hull()
-        for end in [ANCHOR, OTHER_END][: 1 + (test.measure == "endpoint")]
+        for end in [ANCHOR, OTHER_END][: 1 + (test.options["measure"] == "endpoint")]
     ]
     return flows.iloc[np.unique(np.concatenate(rows))]
 
 
 def run_ava(frame: Any, source: Source, test: AvaTest, radius: Distance) -> Any:
-    frame, reader = pipeline.pinned(frame), _Reader.of(source)
+    frame, reader = routing.pinned(frame), _Reader.of(source)
     test.read(reader.source(frame._meta))  # ends that cannot be found are refused before any work
-    of = functools.partial(_digest, reader, test, pipeline.setting("sample-size"))
-    sample, extremes, missing, at_zero, crs, space = pipeline.summarize(
+    of = functools.partial(_digest, reader, test, routing.setting("sample-size"))
+    sample, extremes, missing, at_zero, crs, space = routing.summarize(
         frame, of, functools.partial(_merge, test)
     )
     test.report(missing, at_zero, sample.n)
-    size = ava_steps.checked_radius(radius, sample.table, sample.n, crs, space)
     anchors = space.at(sample.table[:, ANCHOR])
+    size = checked_radius(radius, anchors, sample.n, crs)
     if sample.n > len(anchors):
         fullest = (anchors.sampled_counts(size).max() - 1) * sample.n / len(anchors)
         way_out = "Use a smaller radius, or raise Dask's spassoc.sample-size setting."
@@ -124,10 +124,13 @@ def run_ava(frame: Any, source: Source, test: AvaTest, radius: Distance) -> Any:
         )
     witnesses = np.vstack([sample.table, extremes[~extremes.index.isin(sample.ids)]])
     summary = test.summarize(witnesses, sample.table, sample.n, crs, space)
-    tiling = pipeline.make_tiling(frame, anchors.points, sample.n, space.chords(size)[1])
+    tiling = routing.make_tiling(frame, anchors.points, sample.n, space.chords(size)[1])
     layout = _Circles(reader, test, space, tiling, size)
-    return pipeline.annotated(
-        frame, layout, _AvaJob(reader, test, summary, size, sample.table[:1]), test.options.n_jobs
+    return routing.annotated(
+        frame,
+        layout,
+        _AvaJob(reader, test, summary, size, sample.table[:1]),
+        test.options["n_jobs"],
     )
 
 
@@ -143,11 +146,11 @@ class _Circles:
     def tiles(self) -> int:
         return self.tiling.size
 
-    def read(self, part: pd.DataFrame) -> Rows:
+    def read(self, part: pd.DataFrame) -> Partition:
         reading = self.test.read(self.reader.source(part))
-        return Rows(reading.moving, reading.table)
+        return Partition(reading.moving, reading.table)
 
-    def route(self, rows: Rows) -> tuple[Indices, Indices, Mask]:
+    def route(self, rows: Partition) -> tuple[Indices, Indices, Mask]:
         points = self.space.at(rows.table[:, ANCHOR]).points
         row, tile = self.tiling.near(points, self.space.chords(self.radius)[1])
         return row, tile, tile == self.tiling.home(points)[row]
@@ -157,7 +160,7 @@ class _Circles:
 class _AvaJob:
     reader: _Reader
     test: AvaTest
-    summary: Summary
+    summary: FlowSummary
     radius: float
     one_flow: Matrix
 
@@ -167,10 +170,10 @@ class _AvaJob:
 
     def evaluate(self, tile: Tile) -> Scores:
         circles, null = self.test.prepare(tile.table, self.summary)
-        return ava_steps.evaluate(circles, null, self.summary, self.radius, slice(tile.own))
+        return ava.evaluate(circles, null, self.summary, self.radius, slice(tile.own))
 
     def p_values(self, scores: Scores) -> list[Vector]:
-        return ava_steps.label_p(scores)
+        return ava.label_p(scores)
 
     def finish(self, part: pd.DataFrame, scores: Scores, families: list[Family]) -> pd.DataFrame:
         source = self.reader.source(part)

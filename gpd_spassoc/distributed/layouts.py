@@ -12,15 +12,15 @@ import pandas as pd
 import scipy
 import shapely
 
-from gpd_spassoc.distributed import pipeline
-from gpd_spassoc.distributed.pipeline import Rows, Tile
+from gpd_spassoc.distributed import routing
+from gpd_spassoc.distributed.routing import Partition, Tile
 from gpd_spassoc.distributed.tiling import Tiling
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.graphs import proximity
+from gpd_spassoc.graphs.specs import CONTIGUITY, Spec
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse
 from gpd_spassoc.stats.space import Space
-from gpd_spassoc.weights import proximity
-from gpd_spassoc.weights.specs import CONTIGUITY, Spec
 
 
 @dataclass(frozen=True)
@@ -45,28 +45,28 @@ class Layout:
     def space(self, table: Matrix) -> Space:
         return units.space_of(table[:, :2], self.crs)
 
-    def read(self, part: pd.DataFrame) -> Rows:
+    def read(self, part: pd.DataFrame) -> Partition:
         shapes = geometry.shapes_of(part)[0]
         keep = geometry.present(shapes)
         table = np.hstack(
             [geometry.centers(shapes[keep], self.crs), columns.number_table(part, self.names)[keep]]
         )
-        return Rows(keep, table, shapes[keep] if self.by_contiguity else None)
+        return Partition(keep, table, shapes[keep] if self.by_contiguity else None)
 
     def fitted(self, frame: Any, sample: Matrix, n: int, hops: int) -> Layout:
         """With tiles whose halo holds everything up to `hops` links from their own rows."""
         space = self.space(sample)
         reach = hops * space.chords(self.spec.radius)[1] if self.spec and self.spec.radius else 0.0
         layout = replace(
-            self, tiling=pipeline.make_tiling(frame, space.points, n, reach), reach=reach
+            self, tiling=routing.make_tiling(frame, space.points, n, reach), reach=reach
         )
         # A polygon can be any size, so each hop looks at how far every tile's polygons extend.
         for _ in range(hops * self.spec.number if self.spec and self.by_contiguity else 0):
-            extents = pipeline.summarize(frame, functools.partial(_extents, layout), _widest)
+            extents = routing.summarize(frame, functools.partial(_extents, layout), _widest)
             layout = replace(layout, extents=extents * (1, 1, -1, -1))
         return layout
 
-    def route(self, rows: Rows) -> tuple[Indices, Indices, Mask]:
+    def route(self, rows: Partition) -> tuple[Indices, Indices, Mask]:
         assert self.tiling is not None
         points = self.space(rows.table).points
         home = self.tiling.home(points)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import sys
+import importlib
 
 from gpd_spassoc.accessors import Flows, Spassoc
-from gpd_spassoc.distributed import flows, neighborhoods
-from gpd_spassoc.verbs.ava import run_ava
-from gpd_spassoc.verbs.running import run_global, run_local
-from gpd_spassoc.verbs.vectors import run_vectors
+from gpd_spassoc.distributed import association, flows
+from gpd_spassoc.pipeline.ava import run_ava
+from gpd_spassoc.pipeline.running import run_global, run_local
+from gpd_spassoc.pipeline.vectors import run_vectors
 
 # Dask may be at the very end of its own import, where `import dask.dataframe` cannot name it yet.
-DataFrame = sys.modules["dask.dataframe"].DataFrame
+DataFrame = importlib.import_module("dask.dataframe").DataFrame
 
 DataFrame.spassoc = property(Spassoc)
 DataFrame.flows = property(Flows)
-run_local.register(DataFrame, neighborhoods.run_local)
-run_global.register(DataFrame, neighborhoods.run_global)
+run_local.register(DataFrame, association.run_local)
+run_global.register(DataFrame, association.run_global)
 run_ava.register(DataFrame, flows.run_ava)
 run_vectors.register(DataFrame, flows.run_vectors)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc.frames.results import Family
+from gpd_spassoc.pipeline.results import Family
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
-from gpd_spassoc.stats.population import Features, Population
-from gpd_spassoc.stats.pvalues import benjamini_hochberg
+from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary, Features
+from gpd_spassoc.stats.inference.pvalues import benjamini_hochberg
 
 
 class Sample(NamedTuple):
@@ -74,11 +74,11 @@ class Moments(NamedTuple):
         move[p + 1 :, 1 : p + 1] = np.diag(2 * d)
         return move @ self.products @ move.T
 
-    def population(self, sample: Sample) -> SampledPopulation:
+    def summary(self, sample: Sample) -> SampledSummary:
         mean, p = self.products[0] / sample.n, len(self.origin)
         covariance = self.products / sample.n - np.outer(mean, mean)
         own = slice(1, p + 1)
-        return SampledPopulation(
+        return SampledSummary(
             sample.n,
             self.origin,
             mean[own],
@@ -91,7 +91,7 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SampledPopulation(Population):
+class SampledSummary(ColumnSummary):
     """The pool is a sample, but moments are still those of all rows."""
 
     power_mean: Vector
@@ -100,9 +100,9 @@ class SampledPopulation(Population):
     def moments(self, features: Features) -> tuple[Vector, Matrix]:
         """For features that are sums of values and their squares. A few probes identify them."""
         sd = np.sqrt(np.diag(self.covariance))
-        probes = self.origin + np.vstack([0 * sd, np.diag(sd), -np.diag(sd)])
+        probes = self.rough_mean + np.vstack([0 * sd, np.diag(sd), -np.diag(sd)])
         scale = _powers(sd[None]).T
-        recipe = np.linalg.solve(_powers((probes - self.origin) / sd), features(probes)) / scale
+        recipe = np.linalg.solve(_powers((probes - self.rough_mean) / sd), features(probes)) / scale
         return self.power_mean @ recipe, recipe.T @ self.power_covariance @ recipe
 
 

@@ -24,11 +24,11 @@ class Tiling:
         self._root = self._cut(sample, wanted)
 
     def _cut(self, points: Matrix, wanted: int) -> _Cut | int:
-        spread = np.ptp(points, axis=0)
-        if wanted == 1 or not spread.any():
+        extent = np.ptp(points, axis=0)
+        if wanted == 1 or not extent.any():
             self.size += 1
             return self.size - 1
-        axis, half = int(spread.argmax()), wanted // 2
+        axis, half = int(extent.argmax()), wanted // 2
         along = points[:, axis]
         at = min(np.quantile(along, half / wanted), along[along < along.max()].max())
         below = along <= at

@@ -31,7 +31,7 @@ class Globe(Space):
         return radius * up * (1, 1, 1 - self.geod.es)
 
     def vectors(self, start: Matrix, end: Matrix) -> tuple[Vector, Vector]:
-        # The spare first row keeps pyproj from reading an array of one as a scalar.
+        # The extra first row keeps pyproj from reading an array of one as a scalar.
         azimuth, _, length = self.geod.inv(*np.vstack([np.zeros(4), np.hstack([start, end])]).T)
         return length[1:], wrap(90 - azimuth[1:])
 

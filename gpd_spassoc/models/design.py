@@ -13,7 +13,7 @@ from gpd_spassoc._messages import listed, require
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
-from gpd_spassoc.stats.regression import LeastSquares
+from gpd_spassoc.stats.regression.least_squares import LeastSquares
 
 
 class Design(NamedTuple):
@@ -119,7 +119,7 @@ def _evaluate(formula: Any, data: pd.DataFrame) -> tuple[Hashable, list[Hashable
     return names[0], names[1:], table, x.model_spec
 
 
-def least_squares(
+def checked_fit(
     design: Design, x: Matrix, names: Sequence[Hashable], more: int = 0
 ) -> LeastSquares:
     """Refuse a model that cannot be estimated. `more` counts parameters beyond the columns of x."""

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import warn
-from gpd_spassoc.models.design import Design, least_squares
+from gpd_spassoc.models.design import Design, checked_fit
 from gpd_spassoc.models.ols import OlsResult
-from gpd_spassoc.stats import quadratic, selection, spectrum
 from gpd_spassoc.stats.arrays import Matrix, Sparse
+from gpd_spassoc.stats.eigen import selection, spectrum
+from gpd_spassoc.stats.inference import ratios
 
 
 class Rules(NamedTuple):
@@ -33,7 +34,7 @@ def _candidates(t: Sparse, statistic: str, rules: Rules) -> tuple[list[int], Mat
     for sign in {"positive": [1], "negative": [-1], "both": [1, -1]}[rules.candidates]:
         values, found = spectrum.leading(sign * t, cap)
         if sign < 0 and statistic == "s":  # S* is never negative: measure from its mean
-            values = values + quadratic.ratio_moments(t, np.full((n, 1), n**-0.5))[0]
+            values = values + ratios.ratio_moments(t, np.full((n, 1), n**-0.5))[0]
         count = int((values > rules.threshold * values[0] + 1e-12).sum()) if values[0] > 0 else 0
         numbers += [k + 1 if sign > 0 else n - 1 - k for k in range(count)]
         vectors.append(found[:, :count])
@@ -51,7 +52,7 @@ class EsfResult(OlsResult):
     """
 
     def __init__(self, design: Design, w: Sparse, t: Sparse, statistic: str, rules: Rules) -> None:
-        plain = least_squares(design, design.x, design.names)
+        plain = checked_fit(design, design.x, design.names)
         numbers, vectors, capped = _candidates(t, statistic, rules)
         chosen = selection.forward(
             plain.residuals(design.y), plain.q, vectors, w, rules.select, rules.alpha

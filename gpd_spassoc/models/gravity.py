@@ -11,11 +11,11 @@ import scipy
 
 from gpd_spassoc._messages import check_size, counted, listed, warn
 from gpd_spassoc.frames import columns
-from gpd_spassoc.frames.flows import Source
+from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.models.result import ModelResult
 from gpd_spassoc.models.trips import Trips, Zoned, accessibility, by_zone, unlisted_pairs
-from gpd_spassoc.stats import poisson
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.regression import poisson
 
 FIXED_SIDES = {"none": (), "origin": (0,), "destination": (1,), "both": (0, 1)}
 TITLES = {

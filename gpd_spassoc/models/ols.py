@@ -8,10 +8,10 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc.models.design import Design, least_squares
+from gpd_spassoc.models.design import Design, checked_fit
 from gpd_spassoc.models.result import ModelResult, diagnostics
-from gpd_spassoc.stats import regression
 from gpd_spassoc.stats.arrays import Matrix, Sparse
+from gpd_spassoc.stats.regression import least_squares
 
 
 class OlsResult(ModelResult):
@@ -35,9 +35,7 @@ class OlsResult(ModelResult):
         more_names: Sequence[Hashable] = (),
     ) -> None:
         y, names = design.y, [*design.names, *more_names]
-        fit = least_squares(
-            design, design.x if more is None else np.hstack([design.x, more]), names
-        )
+        fit = checked_fit(design, design.x if more is None else np.hstack([design.x, more]), names)
         e, n, p = fit.residuals(y), len(y), len(names)
         covariance = e @ e / (n - p) * fit.to_x @ fit.to_x.T
         title = f"{title} for {design.response}"
@@ -45,12 +43,12 @@ class OlsResult(ModelResult):
             title, design.frame, design.keep, names, fit.coefficients(y), covariance, y, e, n - p
         )
         self._design = design._replace(frame=self._frame)
-        self.llf = regression.normal_likelihood(self.ssr, n)
+        self.llf = least_squares.normal_likelihood(self.ssr, n)
         self.aic = 2 * p - 2 * self.llf
         self.rsquared = float(1 - self.ssr / (n * y.var()))
         self.rsquared_adj = 1 - (1 - self.rsquared) * (n - 1) / (n - p)
-        tests = regression.lagrange_tests(y, fit, w) if more is None else {}
-        self.diagnostics = diagnostics(tests, regression.residual_moran(e, fit.q, w))
+        tests = least_squares.lagrange_tests(y, fit, w) if more is None else {}
+        self.diagnostics = diagnostics(tests, least_squares.residual_moran(e, fit.q, w))
 
     def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
         """`X b` for any frame that has the x columns; by default the fitted one.

@@ -11,7 +11,7 @@ import pandas as pd
 import scipy
 
 from gpd_spassoc._messages import check_between, listed
-from gpd_spassoc.frames import results
+from gpd_spassoc.frames.annotation import annotate, check_name
 from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
 
 
@@ -97,7 +97,7 @@ class ModelResult:
                 "that column."
             )
         self._title, self._keep, self._df = title, keep, df
-        self._frame = results.annotate(frame, {})
+        self._frame = annotate(frame, {})
         self._covariance = pd.DataFrame(covariance, index, index)
         self._notes: list[str] = []
         self.params = pd.Series(params, index)
@@ -154,8 +154,8 @@ class ModelResult:
             0   15.7    24.6   -8.9
             1   18.8    21.1   -2.3
         """
-        prefix = "" if name is None else f"{results.check_name(name)}_"
-        return results.annotate(
+        prefix = "" if name is None else f"{check_name(name)}_"
+        return annotate(
             self._frame, {prefix + str(part.name): part.to_numpy() for part in self._parts()}
         )
 

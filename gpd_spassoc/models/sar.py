@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import warn
-from gpd_spassoc.models.design import Design, check_imperfect, least_squares
+from gpd_spassoc.models.design import Design, check_imperfect, checked_fit
 from gpd_spassoc.models.result import ModelResult, diagnostics
-from gpd_spassoc.stats import autoregression, jacobian, overall, regression, spectrum
 from gpd_spassoc.stats.arrays import Matrix, Sparse, row_sums
-from gpd_spassoc.stats.factor import factorize, identity
-from gpd_spassoc.stats.pvalues import Plan
+from gpd_spassoc.stats.association import global_
+from gpd_spassoc.stats.eigen import spectrum
+from gpd_spassoc.stats.inference.pvalues import Plan
+from gpd_spassoc.stats.regression import autoregression, jacobian, least_squares
+from gpd_spassoc.stats.sparse_lu import factorize, identity
 
 EXACT_UP_TO = 500  # rows
 
@@ -32,7 +34,7 @@ class SarResult(ModelResult):
         y, n, p = design.y, len(design.y), len(design.names)
         self._model, self._w, self._lagged = model, w, _lagged_columns(design, w, model)
         lag_names: list[Hashable] = [f"{design.names[j]}_lag" for j in self._lagged]
-        x = least_squares(design, self._widen(design.x), [*design.names, *lag_names], more=2)
+        x = checked_fit(design, self._widen(design.x), [*design.names, *lag_names], more=2)
         exact = method == "exact" or (method == "auto" and n <= EXACT_UP_TO)
         if exact:
             spectrum.check_dense(n, "Use method='sparse'.")
@@ -54,12 +56,12 @@ class SarResult(ModelResult):
         )
         self._design, self._beta = design._replace(frame=self._frame), fit.beta
         self.rho, self.sigma2 = fit.peak.rho, self.ssr / n
-        self.llf = regression.normal_likelihood(self.ssr, n) + float(fit.peak.log_det)
+        self.llf = least_squares.normal_likelihood(self.ssr, n) + float(fit.peak.log_det)
         self.aic = 2 * (size + 2) - 2 * self.llf
         self._multipliers = None if model == "error" else autoregression.multipliers(fit.peak, w)
-        plain = regression.LeastSquares(design.x).residuals(y)
-        ratio = max(0.0, 2 * (self.llf - regression.normal_likelihood(float(plain @ plain), n)))
-        moran = overall.moran(fit.residuals[:, None], w, Plan("randomization", 0, 0))
+        plain = least_squares.LeastSquares(design.x).residuals(y)
+        ratio = max(0.0, 2 * (self.llf - least_squares.normal_likelihood(float(plain @ plain), n)))
+        moran = global_.moran(fit.residuals[:, None], w, Plan("randomization"))
         self.diagnostics = diagnostics({"lr": (ratio, 1 + len(lag_names))}, moran)
         for bound in fit.peak.bounds:
             if self.rho / bound > 0.999:

@@ -9,10 +9,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc.frames import results
-from gpd_spassoc.plot import charts, maps
-from gpd_spassoc.stats import quadratic, spectrum
+from gpd_spassoc.drawing import charts, maps
+from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.stats.arrays import Mask, Sparse
+from gpd_spassoc.stats.eigen import spectrum
+from gpd_spassoc.stats.inference import ratios
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +51,7 @@ class Spectrum:
         self.vectors = pd.DataFrame(
             vectors, gdf.index, [f"ev{j + 1}" for j in range(len(values))], copy=False
         )
-        self._geometry = results.annotate(gdf[[gdf.active_geometry_name]], {})
+        self._geometry = annotate(gdf[[gdf.active_geometry_name]], {})
         self._t, self._keep, self._sign = t, keep, sign
         self._statistic = TITLES[statistic]
         self._title = f"{TITLES[statistic]}, {transform} weights"
@@ -65,9 +66,7 @@ class Spectrum:
     @functools.cached_property
     def moments(self) -> pd.Series:
         """The statistic's `mean`, `variance`, `skewness` and raw `kurtosis` on normal noise."""
-        return pd.Series(
-            quadratic.four_moments(self._t), ["mean", "variance", "skewness", "kurtosis"]
-        )
+        return pd.Series(ratios.four_moments(self._t), ["mean", "variance", "skewness", "kurtosis"])
 
     def compare(self, other: Spectrum, *, threshold: float = 0.9) -> SpectrumComparison:
         """Correlate each eigenvector with each of another spectrum's (Lee, Cho and Lee 2017).

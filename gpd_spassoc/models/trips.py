@@ -10,8 +10,9 @@ import pandas as pd
 
 from gpd_spassoc._messages import check_size, counted, warn
 from gpd_spassoc._tasks import spans
-from gpd_spassoc.frames import columns, units, zones
-from gpd_spassoc.frames.flows import Source
+from gpd_spassoc.frames import columns, units
+from gpd_spassoc.frames.flows import zones
+from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector
 from gpd_spassoc.stats.space import Space
 

@@ -1,1 +1,1 @@
-"""What users call. Each verb takes arrays from a frame, calls `stats` and attaches the result."""
+"""What users call, a module for each topic, and nothing else."""

@@ -1,91 +1,141 @@
-"""Eigenvectors of Moran, Geary and S*: the patterns that a map can hold."""
+"""Eigenvectors of Moran, Geary and S*: the patterns that a map can hold, and spatial filters."""
 
-from __future__ import annotations
-
-from typing import Literal, TypeAlias
+from collections.abc import Hashable
+from typing import Annotated, Any, Literal, TypeAlias, Unpack, get_args
 
 import geopandas as gpd
+import pandas as pd
 
-from gpd_spassoc._messages import check_choice, check_count
-from gpd_spassoc.frames import results
-from gpd_spassoc.frames.options import Missing, Options, Transform
+from gpd_spassoc._messages import check_between, check_count
+from gpd_spassoc.frames.annotation import annotate, check_name
+from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.graphs.specs import Weights
+from gpd_spassoc.graphs.transforms import full_weights
+from gpd_spassoc.models.design import Design
+from gpd_spassoc.models.esf import EsfResult, Rules
+from gpd_spassoc.models.ols import OlsResult
 from gpd_spassoc.models.spectrum import Spectrum
-from gpd_spassoc.stats import quadratic
-from gpd_spassoc.stats import spectrum as solvers
+from gpd_spassoc.pipeline import fitting
+from gpd_spassoc.pipeline.options import ModelOptions, RunOptions, TransformOptions, check_level
+from gpd_spassoc.pipeline.rows import Rows
+from gpd_spassoc.pipeline.verb import Option, verb
 from gpd_spassoc.stats.arrays import Sparse
-from gpd_spassoc.stats.factor import identity
-from gpd_spassoc.verbs.running import full_weights
-from gpd_spassoc.verbs.taking import Rows
-from gpd_spassoc.weights.specs import Weights
+from gpd_spassoc.stats.eigen.spectrum import check_dense
+from gpd_spassoc.stats.inference import ratios
+from gpd_spassoc.stats.sparse_lu import identity
 
 Statistic: TypeAlias = Literal["moran", "geary", "s"]
-Solver: TypeAlias = Literal["auto", "dense", "sparse"]
-STATISTICS = ("moran", "geary", "s")
 
 
-def ratio_matrix(w: Sparse, statistic: str, transform: str) -> Sparse:
-    """T in z'Tz / z'z, such that large means clustered."""
-    v = full_weights(w, transform, star=statistic == "s")
-    if statistic == "geary":
-        return identity(w.shape[0]) - quadratic.geary_matrix(v)
-    return quadratic.s_matrix(v) if statistic == "s" else quadratic.moran_matrix(v)
+def _check_threshold(option: str, value: Any) -> None:
+    if value != 0:
+        check_between(option, value, 0, 1)
 
 
+def _check_cap(option: str, value: Any) -> None:
+    if value is not None:
+        check_count(option, value)
+
+
+class StatisticOptions(TransformOptions, total=False):
+    statistic: Annotated[
+        Statistic,
+        Option("moran", 'Whose eigenvectors: `"moran"`, `"geary"` (as `1 - c`) or `"s"`.'),
+    ]
+
+
+class SpectrumOptions(StatisticOptions, ModelOptions, total=False):
+    negative: Annotated[
+        bool,
+        Option(False, "Start from the other end, so that `ev1` is the most alternating pattern."),
+    ]
+    solver: Annotated[
+        Literal["auto", "dense", "sparse"],
+        Option(
+            "auto",
+            '`"dense"` or `"sparse"`. `"auto"` is sparse for up to a tenth of the vectors of 1,000 '
+            "rows or more.",
+        ),
+    ]
+
+
+class SelectionOptions(RunOptions, total=False):
+    threshold: Annotated[
+        float,
+        Option(
+            0.25, "Candidates have an eigenvalue above this share of the largest.", _check_threshold
+        ),
+    ]
+    select: Annotated[
+        Literal["p", "aic", "moran"],
+        Option(
+            "p",
+            'Add the best candidate while its `"p"` is under `alpha`, while it lowers the `"aic"`, '
+            'or until the residual `"moran"` test has a p above `alpha`.',
+        ),
+    ]
+    alpha: Annotated[float, Option(0.1, "The level that `select` uses.", check_level)]
+    candidates: Annotated[
+        Literal["positive", "negative", "both"],
+        Option(
+            "positive",
+            'Clustered patterns (`"positive"`), alternating ones (`"negative"`) or `"both"`.',
+        ),
+    ]
+    max_candidates: Annotated[
+        int | None,
+        Option(
+            None, "At most this many of each sign. Above 2,000 rows the default is 200.", _check_cap
+        ),
+    ]
+
+
+class FilterOptions(StatisticOptions, SelectionOptions):
+    """For one filter."""
+
+
+@verb()
 def spectrum(
     gdf: gpd.GeoDataFrame,
     weights: Weights = None,
     *,
-    statistic: Statistic = "moran",
     k: int | None = None,
-    negative: bool = False,
-    transform: Transform = "row",
-    solver: Solver = "auto",
-    missing: Missing = "omit",
-    n_jobs: int | None = None,
-    progress: bool = True,
+    **options: Unpack[SpectrumOptions],
 ) -> Spectrum:
     """Decompose a statistic, `z'Tz / z'z`, into its n - 1 centred patterns (Lee, Cho and Lee 2017).
 
     Args:
-        statistic: `"moran"`, `"geary"` (reported as `1 - c`) or `"s"`.
         k: Find only this many. All of them need an n x n matrix.
-        negative: Start from the other end, so that `ev1` is the most alternating pattern.
-        solver: By default `"sparse"` for up to a tenth of the vectors of 1,000 rows or more.
 
     Examples:
         >>> spectrum = gpd_spassoc.datasets.load("columbus").spassoc.spectrum()
         >>> np.round(spectrum.feasible_range, 3)
         array([-0.675,  1.012])
     """
-    options, rows = Options.pick(locals()), Rows(gdf, missing)
-    check_choice("statistic", statistic, STATISTICS)
-    check_choice("solver", solver, ("auto", "dense", "sparse"))
-    (sample,) = rows.take([[]])
-    n = len(sample.values)
+    rows = Rows(gdf, options["missing"])
+    (cases,) = rows.take([[]])
+    n = len(cases.values)
     if k is None:
-        solvers.check_dense(n, "Ask for the leading few, such as k=200.")
+        check_dense(n, "Ask for the leading few, such as k=200.")
     else:
         check_count("k", k)
         if k >= n:
             raise ValueError(f"k={k} is too many: {n} rows have {n - 1} centred eigenvectors.")
-    with options.running():
-        t = ratio_matrix(rows.graphs([sample], weights)[0], statistic, transform)
-        return Spectrum(gdf, sample.keep, t, statistic, transform, k, negative, solver)
+    statistic, transform = options["statistic"], options["transform"]
+    t = _ratio_matrix(rows.graphs([cases], weights)[0], statistic, transform)
+    return Spectrum(
+        gdf, cases.keep, t, statistic, transform, k, options["negative"], options["solver"]
+    )
 
 
+@verb()
 def eigenvectors(
     gdf: gpd.GeoDataFrame,
     k: int,
     weights: Weights = None,
     *,
-    statistic: Statistic = "moran",
-    negative: bool = False,
-    transform: Transform = "row",
-    solver: Solver = "auto",
     name: str = "ev",
-    missing: Missing = "omit",
-    n_jobs: int | None = None,
-    progress: bool = True,
+    **options: Unpack[SpectrumOptions],
 ) -> gpd.GeoDataFrame:
     """Add the first k vectors of `spectrum` as columns `ev1` to `evk`.
 
@@ -96,17 +146,93 @@ def eigenvectors(
         ev2    0.967
         Name: statistic, dtype: float64
     """
-    results.check_name(name)
-    vectors = spectrum(
-        gdf,
-        weights,
-        statistic=statistic,
-        k=k,
-        negative=negative,
-        transform=transform,
-        solver=solver,
-        missing=missing,
-        n_jobs=n_jobs,
-        progress=progress,
-    ).vectors.to_numpy()
-    return results.annotate(gdf, {f"{name}{j + 1}": column for j, column in enumerate(vectors.T)})
+    check_name(name)
+    vectors = spectrum(gdf, weights, k=k, **options).vectors.to_numpy()
+    return annotate(gdf, {f"{name}{j + 1}": column for j, column in enumerate(vectors.T)})
+
+
+@verb()
+def esf(
+    gdf: gpd.GeoDataFrame,
+    y: Hashable,
+    x: Columns | None = None,
+    weights: Weights = None,
+    **options: Unpack[FilterOptions],
+) -> EsfResult:
+    """Fit `y = X b + E g + e`, where E are eigenvectors chosen to soak up the spatial pattern.
+
+    The x columns stay in, and candidates enter one at a time (Lee, Cho and Lee 2017).
+
+    Args:
+        y: A column, or a formula.
+
+    Examples:
+        >>> gpd_spassoc.datasets.load("columbus").spassoc.esf("CRIME", ["INC", "HOVAL"]).selected
+        [4, 6, 1, 5]
+    """
+    design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
+    return _filter(design, w, options["statistic"], options["transform"], options)
+
+
+@verb()
+def compare_filters(
+    gdf: gpd.GeoDataFrame,
+    y: Hashable,
+    x: Columns | None = None,
+    weights: Weights = None,
+    **options: Unpack[SelectionOptions],
+) -> pd.DataFrame:
+    """Fit least squares and six filters: three statistics, on binary and row-standardised weights.
+
+    This is Table 4 of Lee, Cho and Lee (2017), for any data.
+
+    Returns:
+        Rows `none`, `moran:binary`, `moran:row` and so on: `n_candidates`, `selected`, the
+            coefficients of the constant and x, `rsquared_adj`, `ssr`, `aic`, `resid_moran` and
+            `resid_moran_p`. The residual test uses each row's weights, and binary ones for `none`.
+
+    Examples:
+        >>> table = gpd_spassoc.datasets.load("columbus").spassoc.compare_filters("CRIME", "INC")
+        >>> table[["n_candidates", "INC", "rsquared_adj"]].round(2).head(3)
+                      n_candidates   INC  rsquared_adj
+        filter
+        none                     0 -2.04          0.47
+        moran:binary            11 -1.36          0.65
+        moran:row               13 -1.47          0.66
+    """
+    design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
+    fits = {"none": OlsResult(design, full_weights(w, "binary"))}
+    for statistic in get_args(Statistic):
+        for transform in "binary", "row":
+            fits[f"{statistic}:{transform}"] = _filter(design, w, statistic, transform, options)
+    rows = []
+    for fit in fits.values():
+        choice = {
+            "n_candidates": getattr(fit, "n_candidates", 0),
+            "selected": getattr(fit, "selected", []),
+        }
+        params = fit.params.iloc[: len(design.names)]
+        rows.append(fitting.comparison_row(fit, choice, params, ["rsquared_adj", "ssr", "aic"]))
+    return pd.DataFrame(rows, pd.Index(list(fits), name="filter"))
+
+
+def _filter(
+    design: Design, w: Sparse, statistic: str, transform: str, options: SelectionOptions
+) -> EsfResult:
+    rules = Rules(
+        threshold=options["threshold"],
+        select=options["select"],
+        alpha=options["alpha"],
+        candidates=options["candidates"],
+        max_candidates=options["max_candidates"],
+    )
+    t = _ratio_matrix(w, statistic, transform)
+    return EsfResult(design, full_weights(w, transform), t, statistic, rules)
+
+
+def _ratio_matrix(w: Sparse, statistic: str, transform: str) -> Sparse:
+    """T in z'Tz / z'z, such that large means clustered."""
+    v = full_weights(w, transform, star=statistic == "s")
+    if statistic == "geary":
+        return identity(w.shape[0]) - ratios.geary_matrix(v)
+    return ratios.s_matrix(v) if statistic == "s" else ratios.moran_matrix(v)

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpd_spassoc import SpassocWarning, datasets
-from gpd_spassoc.stats import ava, draws
-from gpd_spassoc.stats.dissimilarity import Dissimilarity, Traits
+from gpd_spassoc.stats.flows import ava
+from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity, Traits
+from gpd_spassoc.stats.inference import draws
 from tests.flows.tables import from_stations, in_degrees, random_flows
 from tests.maps import assert_within_monte_carlo
 

@@ -1,0 +1,236 @@
+"""Local tests and Moran's I on a Dask GeoDataFrame."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import listed
+from gpd_spassoc.distributed import routing
+from gpd_spassoc.distributed.layouts import Layout
+from gpd_spassoc.distributed.routing import Tile
+from gpd_spassoc.distributed.summaries import Moments, Sample, SampledSummary
+from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.graphs import exchange, links, specs, transforms
+from gpd_spassoc.graphs.specs import CONTIGUITY, Spec, Weights
+from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.results import Family, Scores
+from gpd_spassoc.pipeline.running import GlobalTest, LocalTest
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, Vector, row_sums
+from gpd_spassoc.stats.association import global_, local, mahalanobis
+
+SUPPORTED = (mahalanobis.local, local.moran, local.geary, local.getis_ord)
+
+
+class _Group(NamedTuple):
+    """The columns behind one result."""
+
+    where: list[int]  # in a tile's table
+    summary: SampledSummary
+    pool_ids: Indices
+
+
+class _Digest(NamedTuple):
+    centers: Sample
+    samples: list[Sample]
+    moments: list[Moments]
+    missing: int
+    polygons: bool
+
+
+def _digest(
+    layout: Layout, wheres: list[list[int]], size: int, seed: int, part: pd.DataFrame, number: int
+) -> _Digest:
+    rows = layout.read(part)
+    ids, samples, moments = rows.ids(number), [], []
+    for where in wheres:
+        keep = columns.complete(values := rows.table[:, where])
+        samples.append(Sample.of(ids[keep], values[keep], size, seed))
+        moments.append(Moments.of(values[keep]))
+    missing = len(part) - int(columns.complete(rows.table).sum())
+    polygons = rows.shapes is None or geometry.all_polygons(rows.shapes)
+    return _Digest(
+        Sample.of(ids, rows.table[:, :2], size, seed), samples, moments, missing, polygons
+    )
+
+
+def _merge(a: _Digest, b: _Digest) -> _Digest:
+    samples = [x.merge(y) for x, y in zip(a.samples, b.samples, strict=True)]
+    moments = [x.merge(y) for x, y in zip(a.moments, b.moments, strict=True)]
+    return _Digest(
+        a.centers.merge(b.centers),
+        samples,
+        moments,
+        a.missing + b.missing,
+        a.polygons and b.polygons,
+    )
+
+
+def _spec(weights: Weights, crs: units.Crs) -> Spec:
+    text = "queen" if weights is None else weights
+    if isinstance(text, str) and not exchange.is_file(text):
+        spec = Spec.parse(text, crs)
+        if spec.kind in CONTIGUITY or spec.radius:
+            return spec
+    raise NotImplementedError(
+        "On Dask, weights= must be 'rook', 'queen', or a band with a distance such as 'band:500 "
+        "m': other neighbours can lie any distance away. Use one of those, or .compute() the frame "
+        "first."
+    )
+
+
+def _prepare(
+    frame: Any,
+    groups: Mapping[Any, list[Hashable]],
+    weights: Weights,
+    uses_neighbors: bool,
+    missing: str,
+    seed: int,
+    hops: int,
+) -> tuple[Layout, list[_Group]]:
+    crs = geometry.shapes_of(frame._meta)[1]
+    names = list(dict.fromkeys(name for group in groups.values() for name in group))
+    layout = Layout(names, crs, _spec(weights, crs) if uses_neighbors else None)
+    wheres = [[2 + names.index(name) for name in group] for group in groups.values()]
+    of = functools.partial(_digest, layout, wheres, routing.setting("sample-size"), seed)
+    centers, samples, moments, incomplete, polygons = routing.summarize(frame, of, _merge)
+    columns.report_missing(incomplete, f"values of {listed(names)} or geometry", missing)
+    if not polygons:
+        raise NotImplementedError(
+            "Contiguity needs polygons. On Dask, points need a band, such as weights='band:500 m'."
+        )
+    for group, sample, sums in zip(groups.values(), samples, moments, strict=True):
+        columns.check_rows(sample.n, group)
+        columns.check_varies(sums.low, sums.high, group)
+    if layout.spec and layout.spec.radius:
+        units.warn_if_mercator(centers.table, crs)
+    found = [
+        _Group(w, m.summary(s), s.ids) for w, m, s in zip(wheres, moments, samples, strict=True)
+    ]
+    return layout.fitted(frame, centers.table, centers.n, hops), found
+
+
+def _each_group(
+    layout: Layout, groups: list[_Group], tile: Tile
+) -> Iterator[tuple[_Group, Mask, Matrix, Sparse]]:
+    graphs: dict[bytes, Sparse] = {}
+    for group in groups:
+        keep = columns.complete(values := tile.table[:, group.where])
+        if (key := keep.tobytes()) not in graphs:
+            graphs[key] = layout.graph(tile, keep)
+        yield group, keep, values[keep], graphs[key]
+
+
+def run_local(frame: Any, test: LocalTest, weights: Weights) -> Any:
+    if getattr(test.statistic, "func", test.statistic) not in SUPPORTED:
+        columns.refuse_lazy(frame)
+    if test.transform in ("global", "variance"):
+        raise NotImplementedError(
+            f"transform={test.transform!r} needs the sum of all weights. On Dask use 'row' "
+            "or 'binary', which give the same p-values and labels."
+        )
+    frame = routing.pinned(frame)
+    layout, groups = _prepare(
+        frame,
+        test.inputs,
+        weights,
+        test.uses_neighbors,
+        test.options["missing"],
+        test.plan.seed,
+        hops=1,
+    )
+    for names, group in zip(test.inputs.values(), groups, strict=True):
+        test.check(group.summary, names)
+    return routing.annotated(frame, layout, _LocalJob(test, layout, groups), test.options["n_jobs"])
+
+
+@dataclass(frozen=True)
+class _LocalJob:
+    """Scores are named `{group number}.{score}`."""
+
+    test: LocalTest
+    layout: Layout
+    groups: list[_Group]
+
+    @functools.cached_property
+    def _blank(self) -> Scores:
+        pair = links.both_ways(np.array([0]), np.array([1]), 2)
+        summary = self.groups[0].summary
+        scores = self.test.scores(summary.pool[:2], pair, summary, np.arange(2))
+        return {name: values[:0] for name, values in scores.items()}
+
+    def blank(self) -> Scores:
+        return {
+            f"{k}.{name}": values
+            for k in range(len(self.groups))
+            for name, values in self._blank.items()
+        }
+
+    def evaluate(self, tile: Tile) -> Scores:
+        found: Scores = {}
+        for k, (group, keep, values, w) in enumerate(_each_group(self.layout, self.groups, tile)):
+            own, scores = keep[: tile.own], self._blank
+            if own.any():
+                place = pd.Index(group.pool_ids).get_indexer(tile.ids[: tile.own][own])
+                scores = self.test.scores(values, w[: own.sum()], group.summary, place)
+            found |= {f"{k}.{name}": v for name, v in results.expand(scores, own, tile.own).items()}
+        return found
+
+    def p_values(self, scores: Scores) -> list[Vector]:
+        return [scores[f"{k}.p"] for k in range(len(self.groups))]
+
+    def finish(self, part: pd.DataFrame, scores: Scores, families: list[Family]) -> pd.DataFrame:
+        new: dict[str, Any] = {}
+        for k, (prefix, family) in enumerate(zip(self.test.inputs, families, strict=True)):
+            new |= self.test.columns(
+                prefix, {name: scores[f"{k}.{name}"] for name in self._blank}, family
+            )
+        return annotate(part, new)
+
+
+def run_global(frame: Any, test: GlobalTest, weights: Weights) -> pd.DataFrame:
+    options = test.options
+    if test.statistic is not global_.moran:
+        columns.refuse_lazy(frame)
+    if test.plan.inference not in ("randomization", "normal"):
+        raise NotImplementedError(
+            f"inference={test.plan.inference!r} needs all rows in one place. On Dask use "
+            "'randomization', which is very close on a large frame."
+        )
+    frame = routing.pinned(frame)
+    # A link's weight depends on the degree at both its ends, so the halo reaches one hop further.
+    layout, groups = _prepare(
+        frame, test.inputs, weights, True, options["missing"], test.plan.seed, hops=2
+    )
+    work = functools.partial(_moran_sums, layout, groups, options["transform"])
+    meta = pd.DataFrame(columns=range(6), dtype=float)
+    sums = (
+        routing.by_tile(frame, layout, work, meta, options["n_jobs"])
+        .compute()
+        .groupby(level=0)
+        .sum()
+    )
+    sizes, tests = [group.summary.n for group in groups], []
+    specs.report_isolates(int(sums[5].max()), sizes[sums[5].argmax()], layout.by_contiguity)
+    for n, (*linked, fourths, _) in zip(sizes, sums.to_numpy(), strict=True):
+        kurtosis = 3 * (n - 1) / (n + 1) if test.plan.inference == "normal" else fourths / n
+        tests.append(global_.moran_from_sums(n, np.array(linked), kurtosis))
+    return results.global_table(tests, options["alternative"], sizes, test.inputs)
+
+
+def _moran_sums(layout: Layout, groups: list[_Group], transform: str, tile: Tile) -> pd.DataFrame:
+    rows = []
+    for group, keep, values, w in _each_group(layout, groups, tile):
+        z = group.summary.standardize(values)[:, 0]
+        degree = row_sums(w)
+        own = slice(keep[: tile.own].sum())
+        scale = transforms.own_scale(degree, degree, transform)
+        sums = global_.moran_sums(z[own], degree[own], scale[own], (w @ z)[own], (w @ scale)[own])
+        rows.append([*sums, (z[own] ** 4).sum(), (degree[own] == 0).sum()])
+    return pd.DataFrame(rows, dtype=float)

@@ -1,0 +1,145 @@
+"""Charts that are not maps."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc.drawing import canvas
+from gpd_spassoc.drawing.classes import COLORS, DEEP_BLUE, GREY, VERMILION, Classes
+from gpd_spassoc.stats.arrays import Matrix, Vector
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CURVES = [(DEEP_BLUE, "o"), (VERMILION, "s"), ("#009e73", "^"), ("#cc79a7", "D")]
+GUIDE: dict[str, Any] = {"color": canvas.LINE_GREY, "linewidth": 0.8, "zorder": 0.5}
+
+
+def _legend(ax: Axes) -> Axes:
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def _distance_axis(ax: Axes, name: str, unit: str) -> None:
+    if unit == "m" and ax.get_xlim()[1] > 10_000:
+        ax.xaxis.set_major_formatter(lambda metres, _: f"{metres / 1000:g}")
+        unit = "km"
+    ax.set_xlabel(f"{name} ({unit})")
+
+
+def moran_scatter(
+    z: Vector,
+    lag: Vector,
+    total: float,
+    classes: Classes,
+    names: Sequence[Hashable],
+    ax: Axes | None,
+) -> Axes:
+    ax = canvas.chart(
+        ax,
+        f"Moran's I = {z @ lag / total:.3f}",
+        f"{names[0]} (standardised)",
+        f"Neighbours' {names[1]} (spatial lag)",
+    )
+    size, outline = float(np.clip(6000 / len(z), 2, 30)), 0.4 if len(z) < 2000 else 0
+    for code in classes.layers():
+        rows = classes.codes == code
+        color = classes.colors[code] if outline or not classes.faint(code) else "#c8c8c8"
+        ax.scatter(z[rows], lag[rows], s=size, c=color, edgecolors="#666666", linewidths=outline)
+    ax.axhline(0, **GUIDE)
+    ax.axvline(0, **GUIDE)
+    ends = np.array([z.min(), z.max()])
+    ax.plot(ends, lag.mean() + ends * (z @ lag) / (z @ z), color="#333333", linewidth=1.2)
+    canvas.legend_beside(ax, [canvas.swatch(*entry) for entry in classes.legend().values()])
+    return ax
+
+
+def variogram(
+    table: pd.DataFrame,
+    col: Hashable,
+    variance: float,
+    direction: float | None,
+    unit: str,
+    ax: Axes | None,
+) -> Axes:
+    ax = canvas.chart(ax, f"Variogram of {col}", "", "Semivariance")
+    if not ax.lines:
+        ax.axhline(variance, linestyle="dashed", label="variance", **GUIDE)
+    color, marker = CURVES[(len(ax.lines) - 1) % len(CURVES)]
+    label = "all directions" if direction is None else f"{direction:g}° from east"
+    ax.plot(table["distance"], table["semivariance"], color=color, marker=marker, label=label)
+    ax.update_datalim([(0, 0)])
+    ax.autoscale()
+    ax.set(xlim=(0, None), ylim=(0, None))
+    _distance_axis(ax, "Distance", unit)
+    return _legend(ax)
+
+
+def correlogram(table: pd.DataFrame, col: Hashable, unit: str, ax: Axes | None) -> Axes:
+    by_order = "order" in table
+    ax = canvas.chart(ax, f"Correlogram of {col}", "Links apart", "Moran's I")
+    table = table.dropna(subset="statistic")
+    x, band = table["order" if by_order else "distance"], 1.96 * table["std"]
+    ax.fill_between(
+        x,
+        table["expected"] - band,
+        table["expected"] + band,
+        color=GREY,
+        label="95% of random maps",
+    )
+    ax.axhline(0, **(GUIDE | {"zorder": 1.5}))
+    ax.plot(x, table["statistic"], color=DEEP_BLUE, marker="o", label="observed")
+    ax.locator_params(axis="x", integer=by_order)
+    if not by_order:
+        _distance_axis(ax, "Distance", unit)
+    return _legend(ax)
+
+
+def eigenvalues(values: Vector, statistic: str, title: str, ax: Axes | None) -> Axes:
+    ax = canvas.chart(ax, f"Spectrum: {title}", "Eigenvector", statistic)
+    ax.axhline(0, **GUIDE)
+    ax.plot(
+        np.arange(1, len(values) + 1),
+        values,
+        color=DEEP_BLUE,
+        marker="." if len(values) < 300 else "",
+    )
+    ax.locator_params(axis="x", integer=True)
+    return ax
+
+
+def correlations(r: Matrix, first: str, second: str, matches: int, ax: Axes | None) -> Axes:
+    ax = canvas.axes(ax, (5.5, 4.5))
+    image = ax.imshow(
+        np.abs(r),
+        cmap="Blues",
+        vmin=0,
+        vmax=1,
+        extent=(0.5, r.shape[1] + 0.5, r.shape[0] + 0.5, 0.5),
+    )
+    ax.set(title=f"Eigenvectors that match: {matches}", xlabel=second, ylabel=first)
+    ax.locator_params(integer=True)
+    ax.figure.colorbar(image, ax=ax, label="|correlation|", shrink=0.8)
+    return ax
+
+
+def sweep(table: pd.DataFrame, unit: str, ax: Axes | None) -> Axes:
+    ax = canvas.chart(ax, "AVA-OC by radius", "", "Flows")
+    table = table.sort_values("radius")
+    for label, marker in ("positive", "o"), ("negative", "s"):
+        ax.plot(
+            table["radius"],
+            table[label],
+            color=COLORS[label],
+            marker=marker,
+            label=label,
+            clip_on=False,
+        )
+    ax.set_ylim(bottom=0)
+    _distance_axis(ax, "Radius", unit)
+    ax.locator_params(axis="y", integer=True)
+    return _legend(ax)

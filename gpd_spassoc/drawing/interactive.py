@@ -1,0 +1,152 @@
+"""Interactive maps, with folium."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gpd_spassoc._messages import check_size, require
+from gpd_spassoc.drawing.canvas import LINE_GREY
+from gpd_spassoc.drawing.classes import Classes
+from gpd_spassoc.drawing.view import View
+from gpd_spassoc.frames import columns, geometry
+from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.stats.arrays import Matrix, Vector
+
+if TYPE_CHECKING:
+    from folium import Map
+
+MOST_SHAPES = 200_000
+STYLES = """<style>
+.leaflet-container { background: white !important }
+.leaflet-tooltip { font: 12px/1.4 sans-serif }
+.spassoc-legend { position: absolute; z-index: 999; right: 10px; top: 10px; max-width: 40%;
+  padding: 8px 10px; background: white; border: 1px solid #bbb; border-radius: 4px;
+  font: 13px/1.6 sans-serif; overflow-wrap: anywhere }
+.spassoc-legend span { display: inline-block; width: 12px; height: 12px; margin-right: 6px;
+  border: 1px solid #999 }
+</style>"""
+
+
+def inert(value: Any) -> str:
+    """Text that stays text in HTML, in JavaScript strings and in folium's templates."""
+    if value is None or value is pd.NA or value != value:
+        return ""
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    return re.sub(r"[^\w .,()-]", lambda found: f"&#{ord(found[0])};", text)
+
+
+def draw(
+    frame: pd.DataFrame,
+    shapes: Vector,
+    crs: Crs,
+    classes: Classes,
+    tooltip: Columns | None,
+    tiles: str | None,
+    *,
+    directed: bool = False,
+) -> Map:
+    folium = require("folium", "plot")
+    check_size(
+        "An interactive map",
+        len(frame),
+        "shapes",
+        MOST_SHAPES,
+        "Filter the rows first, or use plot().",
+    )
+    there = geometry.present(shapes)
+    if not there.any():
+        raise ValueError("There is no geometry to draw.")
+    if crs is None:  # Leaflet's plain plane works best on a few hundred units
+        low, high = shapely.total_bounds(shapes).reshape(2, 2)
+        shapes = shapely.transform(shapes, lambda xy: (xy - low) * 80 / ((high - low).max() or 1))
+        canvas = folium.Map(crs="Simple", tiles=None, prefer_canvas=True, zoomSnap=0.25)
+    else:
+        shapes = np.asarray(gpd.GeoSeries(shapes, crs=crs).to_crs(4326).array)
+        canvas = folium.Map(tiles=tiles, prefer_canvas=True, zoomSnap=0.25)
+    view = View.of(_ends(shapes[there])) if directed else None
+    box = shapely.total_bounds(shapes) if view is None else np.array([view.low, view.high])
+    canvas.fit_bounds(box.reshape(2, 2)[:, ::-1].tolist())
+    named = [] if tooltip is None else columns.column_names(frame, tooltip)
+    tips = _tooltips(frame, list(dict.fromkeys([*named, *classes.columns])))
+    for code in classes.layers():
+        rows = np.flatnonzero(there & (classes.codes == code))
+        if not len(rows):
+            continue
+        drawn, styles = _styled(shapes[rows], crs, classes, code, view)
+        features = [
+            {
+                "type": "Feature",
+                "id": number,
+                "geometry": shapely.geometry.mapping(shape),
+                "properties": {"tip": tips[rows[number]]},
+            }
+            for number, shape in enumerate(shapely.transform(drawn, lambda xy: xy.round(6)))
+        ]
+        folium.GeoJson(
+            {"type": "FeatureCollection", "features": features},
+            style_function=lambda feature, styles=styles: styles[feature["id"]],
+            marker=folium.CircleMarker(radius=1 if directed else 5, fill=True),
+            tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
+        ).add_to(canvas)
+    canvas.get_root().html.add_child(folium.Element(STYLES + _legend(classes)))
+    return canvas
+
+
+def _styled(
+    shapes: Vector, crs: Crs, classes: Classes, code: int, view: View | None
+) -> tuple[Vector, list[dict[str, Any]]]:
+    """One class's shapes as they are drawn, and a style for each. Flows have a view."""
+    color, faint = classes.colors[code], classes.faint(code)
+    if classes.names[code] == "stationary":
+        dot = {"weight": 0, "fillColor": color, "fillOpacity": 0.3}
+        return shapely.centroid(shapes), [dot] * len(shapes)
+    if not np.isin(shapely.get_type_id(shapes), geometry.LINES).all():
+        filled = {"color": LINE_GREY, "weight": 0.6, "fillColor": color, "fillOpacity": 0.8}
+        return shapes, [filled] * len(shapes)
+    crowding = np.ones(len(shapes)) if view is None else view.opacity(_ends(shapes), 10)
+    line = {"color": LINE_GREY, "weight": 1} if faint else {"color": color, "weight": 1.6}
+    opacity = np.maximum(crowding * (0.4 if faint else 0.8), 0.06).round(2)
+    drawn = shapes if view is None or faint else _with_heads(shapes, crs)
+    return drawn, [line | {"opacity": each} for each in opacity.tolist()]
+
+
+def _ends(lines: Vector) -> Matrix:
+    return shapely.get_coordinates(lines).reshape(-1, 2, 2)
+
+
+def _tooltips(frame: pd.DataFrame, shown: list[Any]) -> list[str]:
+    lines = [[f"<b>{inert(str(label))}</b>" for label in frame.index]]
+    lines += [
+        [f"{inert(name)}: {inert(value)}" for value in frame[name].astype(object)] for name in shown
+    ]
+    return ["<br>".join(row) for row in zip(*lines, strict=True)]
+
+
+def _with_heads(lines: Vector, crs: Crs) -> Vector:
+    """Each line with two barbs at its end."""
+    start, end = (_ends(lines) @ (1, 1j)).T
+    squeeze = 1 if crs is None else np.cos(np.radians(end.imag))  # of a degree of longitude
+    back = (start - end).real * squeeze + 1j * (start - end).imag
+    size = np.abs(back)
+    back *= np.minimum(0.3, 0.1 * np.median(size) / np.where(size > 0, size, 1))
+    left, right = (
+        end + (barb := back * np.exp(turn)).real / squeeze + 1j * barb.imag
+        for turn in (0.45j, -0.45j)
+    )
+    path = np.stack([start, end, left, end, right], axis=1)
+    return shapely.linestrings(np.stack([path.real, path.imag], axis=2))
+
+
+def _legend(classes: Classes) -> str:
+    rows = [f"<b>{inert(classes.title)}</b>"] + [
+        f'<span style="background:{color}"></span>{inert(label)}'
+        for label, color in classes.legend().values()
+    ]
+    return f'<div class="spassoc-legend">{"<br>".join(rows)}</div>'

@@ -1,0 +1,1 @@
+"""Tables of flows: their ends, headers and zones."""

@@ -1,0 +1,266 @@
+"""A table of flows, and the coordinates of their two ends."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gpd_spassoc._messages import counted, listed
+from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames.flows import headers, zones
+from gpd_spassoc.frames.flows.naming import Naming
+from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+from gpd_spassoc.stats.space import Space
+
+HOW_TO_NAME = (
+    "Name them: df.flows(origin=('x0', 'y0'), destination=('x1', 'y1'), crs=...) for coordinates, "
+    "or df.flows(origin='from', destination='to', zones=...) for zone ids."
+)
+MOST_REMEMBERED_ZONES = 20_000
+
+
+class Ends(NamedTuple):
+    """Coordinates, with NaN at both ends of a flow that lacks either."""
+
+    origin: Matrix
+    destination: Matrix
+    crs: Crs
+    space: Space  # with no points: it knows how to measure
+    at_zero: int  # flows dropped for an end at longitude 0, latitude 0
+
+    @property
+    def known(self) -> Mask:
+        return ~np.isnan(self.origin[:, 0])
+
+    def vectors(self) -> tuple[Vector, Vector]:
+        """Length and direction. A flow of length zero has no direction."""
+        length, direction = self.space.vectors(self.origin, self.destination)
+        return length, np.where(length > 0, direction, np.nan)
+
+    def vector_columns(self) -> dict[str, Vector]:
+        return dict(zip(("length", "direction"), self.vectors(), strict=True))
+
+    def report(self, missing: str) -> None:
+        report_missing(int((~self.known).sum()), self.at_zero, missing)
+
+
+def report_missing(count: int, at_zero: int, missing: str, what: str = "ends") -> None:
+    zero = f" ({counted(at_zero, 'end')} at longitude 0, latitude 0, taken as unknown)"
+    columns.report_missing(count, what + (zero if at_zero else ""), missing)
+
+
+class FlowTable:
+    """A frame, and what is known of where its flows start and end. Nothing is checked until use."""
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        origin: columns.Columns | None = None,
+        destination: columns.Columns | None = None,
+        *,
+        crs: Any = None,
+        zones: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+        volume: Hashable | None = None,
+    ) -> None:
+        self._frame, self._zones = frame, zones
+        self._named = {"origin": origin, "destination": destination, "crs": crs, "volume": volume}
+
+    def _renamed(self, zones: Any, **names: Any) -> Self:
+        named = self._named | {key: value for key, value in names.items() if value is not None}
+        return type(self)(self._frame, zones=self._zones if zones is None else zones, **named)
+
+
+class Source:
+    """A flow table as the verbs read it."""
+
+    def __init__(self, flows: pd.DataFrame | FlowTable, *, may_be_lazy: bool = False) -> None:
+        table = flows if isinstance(flows, FlowTable) else FlowTable(flows)
+        self.frame, self.zones = table._frame, table._zones
+        if not hasattr(self.frame, "columns"):
+            raise TypeError(f"Flows must be a DataFrame, not {type(self.frame).__name__}.")
+        if not may_be_lazy:
+            columns.refuse_lazy(self.frame)
+        header = self.frame if isinstance(self.frame, pd.DataFrame) else self.frame._meta
+        self.naming = Naming.recall(header).updated(header, **table._named)
+
+    def annotate(self, new: Mapping[str, Any]) -> pd.DataFrame:
+        result = annotate(self.frame, new)
+        naming = self.naming
+        if self.zones is not None and len(self.zones) <= MOST_REMEMBERED_ZONES:
+            places = zones.Zones(self.zones)
+            naming = naming.with_centers(places.ids, places.centers, places.crs)
+        naming.stamp(result)
+        return result
+
+    def known_zones(self) -> gpd.GeoDataFrame | gpd.GeoSeries | None:
+        """The zones given, or else their centres as an earlier result remembered them."""
+        return self.zones if self.zones is not None else self.naming.zone_centers()
+
+    def ends(self) -> Ends:
+        named, crs = self.naming[:2], self.naming.crs
+        remembered = self.known_zones()
+        if remembered is not None:
+            places = zones.Zones(remembered)
+            xy = [places.centers_of(self.frame[name]) for name in self.zone_columns()]
+            return _checked(xy, places.crs or crs, ["The zones' geometry"] * 2)
+        if named[0] is None or named[1] is None:
+            if self.has_lines():
+                return _checked(_line_ends(self.frame), self.frame.crs or crs, ["The geometry"] * 2)
+            origin, destination = self._search()
+        else:
+            origin, destination = named[0], named[1]
+        sources = [f"The end in {listed(end)}" for end in (origin, destination)]
+        if len(origin) == 1:
+            first = _points(self.frame[origin[0]], crs)
+            second = _points(self.frame[destination[0]], first.crs)
+            second = geometry.other_shapes(second, first.crs or second.crs, "destination")
+            xy = [
+                zones.centers_or_nan(np.asarray(end.array), second.crs) for end in (first, second)
+            ]
+            return _checked(xy, second.crs, sources)
+        said = [[headers.axis_of(name) for name in end] for end in (origin, destination)]
+        if ["lat", "lon"] in said:
+            raise ValueError(
+                f"Longitude comes first, but the ends were named {origin} and {destination}."
+            )
+        if crs is None and said == [["lon", "lat"]] * 2:
+            crs = units.parse_crs(4326)
+        xy = [
+            columns.number_table(self.frame, columns.column_names(self.frame, list(end)))
+            for end in (origin, destination)
+        ]
+        return _checked(xy, crs, sources)
+
+    def zone_columns(self) -> tuple[Hashable, Hashable]:
+        origin, destination = self.naming[:2]
+        if origin is None or destination is None:
+            origin, destination = map(tuple, headers.named_ends(self.frame.columns))
+        if len(origin or ()) != 1 or len(destination or ()) != 1:
+            raise ValueError(
+                "This needs one column of origin zone ids and one of destination zone ids, among "
+                f"{listed(self.frame.columns, most=20)}. {_why_not(self.frame)}"
+                "Name them: df.flows(origin='from', destination='to')."
+            )
+        assert origin and destination
+        return origin[0], destination[0]
+
+    def holds_zone_ids(self) -> bool:
+        if self.naming.origin is not None:
+            return len(self.naming.origin) == 1 and not _holds_shapes(
+                self.frame[self.naming.origin[0]]
+            )
+        located = (
+            self.has_lines()
+            or self._geometry_columns()
+            or headers.coordinate_pairs(self.frame.columns)
+        )
+        return self.zones is not None or not located
+
+    def volume_column(self) -> Hashable:
+        if self.naming.volume is not None:
+            return self.naming.volume
+        found = headers.matching(self.frame.columns, headers.VOLUME)
+        if len(found) != 1:
+            raise ValueError(
+                f"Which of {listed(found or self.frame.columns, most=20)} is the size of a flow? "
+                "Name it: df.flows(volume=...)."
+            )
+        return found[0]
+
+    def has_lines(self) -> bool:
+        frame = self.frame
+        if (
+            not isinstance(frame, gpd.GeoDataFrame)
+            or frame.active_geometry_name not in frame.columns
+        ):
+            return False
+        kinds = shapely.get_type_id(np.asarray(frame.geometry.array))
+        others = len(headers.coordinate_pairs(frame.columns)) or len(self._geometry_columns()) > 1
+        # With no shapes to judge by, as in an empty partition, other columns come first.
+        return bool(np.isin(kinds, geometry.LINES).any() or ((kinds < 0).all() and not others))
+
+    def _geometry_columns(self) -> list[Hashable]:
+        return [name for name, column in self.frame.items() if _holds_shapes(column)]
+
+    def _search(self) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
+        found: list[Any] = headers.coordinate_pairs(self.frame.columns)
+        shapes = self._geometry_columns()
+        origins, destinations = headers.named_ends(shapes)
+        if len(shapes) == 2:  # one telling name settles both
+            origins, destinations = (
+                own or [name for name in shapes if other and name not in other]
+                for own, other in ((origins, destinations), (destinations, origins))
+            )
+        found += [((a,), (b,)) for a in origins for b in destinations]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            ways = "; ".join(f"{listed(a)} to {listed(b)}" for a, b in found[:6])
+            raise ValueError(
+                f"Several sets of columns could be the flows' ends: {ways}. {HOW_TO_NAME}"
+            )
+        raise ValueError(
+            "Found no origins and destinations among the columns "
+            f"{listed(self.frame.columns, most=30)}. {_why_not(self.frame)}{HOW_TO_NAME}"
+        )
+
+
+def _why_not(frame: pd.DataFrame) -> str:
+    names = [str(name) for name in frame.columns]
+    for separator in ";\t|":
+        if any(name.count(separator) >= 2 for name in names):
+            return f"The file seems to need sep={separator!r}. "
+    if len(names) == 1 or sum(name.startswith("Unnamed: ") for name in names) >= len(names) / 2:
+        return "If the file has lines above its header, read it with skiprows=. "
+    if partial := headers.coordinate_names(frame.columns):
+        return f"Only {listed(partial)} look like coordinates of ends. "
+    return ""
+
+
+def _holds_shapes(column: pd.Series) -> bool:
+    if column.dtype != object:
+        return isinstance(column.dtype, gpd.array.GeometryDtype)
+    return isinstance(
+        next((cell for cell in column if not _is_blank(cell)), None), shapely.Geometry
+    )
+
+
+def _is_blank(cell: Any) -> bool:
+    return cell is None or cell is pd.NA or (isinstance(cell, float) and np.isnan(cell))
+
+
+def _points(column: pd.Series, crs: Crs) -> gpd.GeoSeries:
+    if not _holds_shapes(column):
+        raise ValueError(
+            f"Column {column.name!r} holds no points. If it holds zone ids, give their shapes: "
+            "df.flows(zones=...), a GeoDataFrame indexed by id."
+        )
+    series = gpd.GeoSeries(column.copy())
+    return series if series.crs is not None or crs is None else series.set_crs(crs)
+
+
+def _line_ends(frame: gpd.GeoDataFrame) -> list[Matrix]:
+    shapes = np.asarray(frame.geometry.array)
+    there = geometry.present(shapes)
+    if not np.isin(shapely.get_type_id(shapes[there]), (geometry.POINT, *geometry.LINES)).all():
+        raise ValueError("The geometry mixes lines with other shapes. Keep the lines only.")
+    xy, counts = shapely.get_coordinates(shapes[there]), shapely.get_num_coordinates(shapes[there])
+    ends = np.full((2, len(shapes), 2), np.nan)
+    ends[0, there], ends[1, there] = xy[np.cumsum(counts) - counts], xy[np.cumsum(counts) - 1]
+    return list(ends)
+
+
+def _checked(xy: list[Matrix], crs: Crs, sources: list[str]) -> Ends:
+    spaces = [units.space_of(end, crs, source) for end, source in zip(xy, sources, strict=True)]
+    zero = [(end[:, 0] == 0) & (end[:, 1] == 0) & units.in_degrees(crs) for end in xy]
+    unknown = zero[0] | zero[1] | ~columns.complete(xy[0]) | ~columns.complete(xy[1])
+    for end in xy:
+        end[unknown] = np.nan
+    return Ends(xy[0], xy[1], crs, spaces[0][:0], int(zero[0].sum() + zero[1].sum()))

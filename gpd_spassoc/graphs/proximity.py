@@ -1,0 +1,98 @@
+"""Graphs on points: k nearest neighbours, distance bands and the Delaunay triangulation."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from gpd_spassoc._messages import counted, warn
+from gpd_spassoc._tasks import spans, threads
+from gpd_spassoc.graphs import links
+from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, distinct_rows
+from gpd_spassoc.stats.space import EDGE, Space
+
+
+def nearest(space: Space, k: int) -> Sparse:
+    """Ties in distance go to the smaller x, then y, so that the order of rows does not matter."""
+    n = len(space)
+    if k >= n:
+        raise ValueError(f"'knn:{k}' needs more than {k} rows, and there are {n}. Use a smaller k.")
+    links.check_links(f"'knn:{k}'", float(n) * k, "Use a smaller k.")
+    _, site = _sites(space, "Each is among the others' nearest neighbours, and never its own.")
+    order = np.argsort(site, kind="stable")
+    seen_before = np.arange(n) - site[order].searchsorted(site[order])
+    eligible = order[seen_before <= k]  # a site cannot supply more; in order of coordinates
+    tree = space[eligible].tree
+    noise = 16 * np.finfo(float).eps * np.abs(space.points).max()
+    chosen, todo, width = np.empty((n, k), np.intp), np.arange(n), k + 2
+    while len(todo):
+        width, unsettled = min(width, len(eligible)), []
+        for span in spans(len(todo), (1 << 22) // width):
+            rows = todo[span]
+            chord, found = tree.query(space.points[rows], width, workers=threads())
+            apart = chord if space.points is space.xy else _measured(space, rows, eligible[found])
+            apart = np.where(eligible[found] == rows[:, None], np.inf, apart)
+            last = np.partition(apart, k - 1, axis=1)[:, k - 1 : k]
+            tie = last * (EDGE - 1) + noise
+            standing = (apart >= last - tie).astype(np.int64) + (apart > last + tie)
+            best = np.sort(standing * n + found, axis=1)[:, :k] % n
+            chosen[rows] = eligible[best]
+            unsettled.append(rows[(chord[:, -1] <= (last + tie)[:, 0]) & (width < len(eligible))])
+        todo, width = np.concatenate(unsettled), 2 * width
+    return links.from_links(np.repeat(np.arange(n), k), chosen.ravel(), n)
+
+
+def _measured(space: Space, rows: Indices, others: Matrix) -> Matrix:
+    return space.distance(np.repeat(rows, others.shape[1]), others.ravel()).reshape(others.shape)
+
+
+def band(space: Space, radius: float) -> Sparse:
+    count = len(space) * space.sampled_counts(radius).mean()
+    links.check_links("This band", count, "Use a shorter distance, or 'knn:8'.")
+    sure, possible = space.chords(radius)
+    i, j = space.tree.query_pairs(possible, output_type="ndarray").astype(np.int32).T
+    if sure < possible:
+        keep = np.linalg.norm(space.points[i] - space.points[j], axis=1) <= sure
+        keep[~keep] = space.distance(i[~keep], j[~keep]) <= radius * EDGE
+        i, j = i[keep], j[keep]
+    return links.both_ways(i, j, len(space))
+
+
+def smallest_band(space: Space) -> float:
+    _, closest = space.tree.query(space.points, k=[2], workers=threads())
+    return float(space.distance(np.arange(len(space)), closest[:, 0]).max())
+
+
+def delaunay(space: Space) -> Sparse:
+    """Points at one place neighbour each other, and share their neighbours."""
+    first, site = _sites(space, "They neighbour each other, and share their other neighbours.")
+    i, j, stand_in = _triangulate(space[first].flat())
+    m, n, site = len(first), len(space), stand_in[site]
+    sizes = np.bincount(site, minlength=m).astype(float)
+    count = 2 * sizes[i] @ sizes[j] + sizes @ sizes
+    links.check_links("A triangulation of these points", count, "Merge points that coincide.")
+    at = scipy.sparse.csr_array((np.ones(n), site, np.arange(n + 1)), shape=(n, m))
+    return links.pattern(at @ (links.both_ways(i, j, m) + scipy.sparse.eye_array(m)) @ at.T)
+
+
+def _triangulate(xy: Matrix) -> tuple[Indices, Indices, Indices]:
+    """Edges between distinct points, and for each point the one that stands for it."""
+    stand_in = np.arange(len(xy))
+    centered = xy - xy.mean(axis=0)
+    along, across = (centered @ np.linalg.eigh(centered.T @ centered)[1]).T[::-1]
+    if np.ptp(across) <= 1e-7 * np.ptp(along):  # a line of points makes a chain
+        order = np.argsort(along)
+        return order[:-1], order[1:], stand_in
+    mesh = scipy.spatial.Delaunay(xy / np.abs(xy).max())
+    stand_in[mesh.coplanar[:, 0]] = mesh.coplanar[:, 2]  # too close together to tell apart
+    indptr, j = mesh.vertex_neighbor_vertices
+    i = np.repeat(np.arange(len(xy)), np.diff(indptr))
+    return i[i < j], j[i < j], stand_in
+
+
+def _sites(space: Space, consequence: str) -> tuple[Indices, Indices]:
+    first, site = distinct_rows(space.xy)
+    if len(first) < len(space):
+        sharing = int((np.bincount(site)[site] > 1).sum())
+        warn(f"{counted(sharing, 'point')} coincide with another at the same place. {consequence}")
+    return first, site

@@ -1,0 +1,1 @@
+"""The steps that verbs share: options, taking rows, running a test, and result columns."""

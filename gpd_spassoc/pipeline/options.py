@@ -1,0 +1,149 @@
+"""The options that verbs share. Each one's type, default, explanation and check stand only here.
+
+They come in groups, and a verb takes a group as `**options: Unpack[Group]`: see `verb`.
+"""
+
+from typing import Annotated, Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+
+from gpd_spassoc._messages import check_between, check_count, check_size
+from gpd_spassoc.frames.annotation import check_name
+from gpd_spassoc.pipeline.verb import Option
+from gpd_spassoc.stats.inference.pvalues import Plan
+
+Seed: TypeAlias = "int | np.random.Generator | None"
+
+MOST_PERMUTATIONS = 10_000_000
+
+
+def check_level(option: str, value: Any) -> None:
+    check_between(option, value, 0, 1)
+
+
+def _check_permutations(option: str, value: Any) -> None:
+    check_count(option, value)
+    way_out = "Use fewer: 99,999 already resolve a p-value to 0.00002."
+    check_size("This test", value, "permutations", MOST_PERMUTATIONS, way_out)
+
+
+def _check_name(option: str, value: Any) -> None:
+    if value is not None:
+        check_name(value)
+
+
+class RowOptions(TypedDict, total=False):
+    missing: Annotated[
+        Literal["omit", "raise"],
+        Option("omit", '`"omit"` leaves out incomplete rows, with a warning. `"raise"` refuses.'),
+    ]
+
+
+class RunOptions(RowOptions, total=False):
+    n_jobs: Annotated[
+        int | None,
+        Option(None, "The number of threads; by default all cores. No result depends on it."),
+    ]
+    progress: Annotated[
+        bool, Option(True, "Show a bar after two seconds, in a terminal or notebook with tqdm.")
+    ]
+
+
+class TransformOptions(RowOptions, total=False):
+    transform: Annotated[
+        Literal["row", "binary", "global", "variance", "none"],
+        Option(
+            "row",
+            'Scale the weights so that each row sums to 1 (`"row"`), each link is 1 (`"binary"`), '
+            'all sum to n (`"global"`) or rows have equal sums of squares (`"variance"`). '
+            '`"none"` keeps them as given.',
+        ),
+    ]
+
+
+class SeedOptions(RunOptions, total=False):
+    rng: Annotated[Seed, Option(0, "A seed, a NumPy `Generator`, or None for fresh entropy.")]
+
+
+class DrawOptions(SeedOptions, total=False):
+    permutations: Annotated[int, Option(9999, "The number of random draws.", _check_permutations)]
+
+
+class AlternativeOptions(TypedDict, total=False):
+    alternative: Annotated[
+        Literal["two-sided", "greater", "less"],
+        Option(
+            "two-sided",
+            '`"two-sided"`, or whether only a `"greater"` or only a `"less"` value of the '
+            "statistic counts as evidence.",
+        ),
+    ]
+
+
+class NameOptions(TypedDict, total=False):
+    name: Annotated[
+        str | None,
+        Option(
+            None,
+            "The prefix of the new columns, or `{col}_{name}` for each of several columns. "
+            "Columns of the same name are replaced.",
+            _check_name,
+        ),
+    ]
+
+
+class LabelOptions(NameOptions, total=False):
+    alpha: Annotated[float, Option(0.05, "The level at which a row gets a label.", check_level)]
+    adjust: Annotated[
+        Literal["fdr", "bonferroni"] | None,
+        Option(
+            None,
+            'The correction for many tests that labels use: `"fdr"`, `"bonferroni"` or None. '
+            "It never changes a p-value.",
+        ),
+    ]
+
+
+class InferenceOptions(TypedDict, total=False):
+    inference: Annotated[
+        Literal["permutation", "randomization"],
+        Option(
+            "permutation",
+            '`"permutation"` counts random draws. `"randomization"` uses the normal curve, with '
+            "the exact mean and variance of those draws.",
+        ),
+    ]
+
+
+class ModelOptions(TransformOptions, RunOptions):
+    """For work on a graph that is not a test."""
+
+
+class TestOptions(DrawOptions, AlternativeOptions):
+    """For any test."""
+
+
+class LocalOptions(TestOptions, LabelOptions):
+    """For any test that labels rows."""
+
+
+class CrossProductOptions(TransformOptions, InferenceOptions, LocalOptions):
+    """For local tests of the cross-product family."""
+
+
+class GlobalOptions(TransformOptions, TestOptions):
+    """For any test of a whole map."""
+
+
+def seed_of(rng: Seed) -> int:
+    """One number that all of a call's random streams start from."""
+    try:
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng={rng!r} must be a seed from 0 up, a NumPy Generator or None."
+        ) from None
+
+
+def plan_of(inference: str, options: DrawOptions) -> Plan:
+    return Plan(inference, int(options["permutations"]), seed_of(options["rng"]))

@@ -1,0 +1,60 @@
+"""The radius of circles around flows, and whether it suits them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpd_spassoc._messages import warn
+from gpd_spassoc.frames import units
+from gpd_spassoc.frames.units import Crs, Distance
+from gpd_spassoc.stats.arrays import distinct_rows
+from gpd_spassoc.stats.space import Space
+
+SAMPLE = 10_000  # anchors that are enough to judge a radius
+NEARLY_ALL = 0.9
+USEFUL_CIRCLE = (5, 100)  # the numbers of sites in a circle that advice aims for
+
+
+def checked_radius(
+    radius: Distance, anchors: Space, n: int, crs: Crs, *, advise: bool = True
+) -> float:
+    """The radius as a number. `anchors` are those of the n flows, or of a sample of them."""
+    size = units.distance(radius, crs, "radius")
+    anchors = anchors[:: 1 + len(anchors) // SAMPLE]
+    holds_all = size >= max(10, anchors.extent())
+    if holds_all and anchors.extent() and _look_like_degrees(anchors) and not units.in_degrees(crs):
+        raise ValueError(
+            f"The coordinates look like degrees of longitude and latitude, and radius={radius!r} "
+            "would hold them all. Say so with .flows(crs=4326); the radius is then in metres."
+        )
+    if not advise:
+        return size
+    nearest = anchors.tree.query(anchors.points, k=[2])[0]
+    alone = np.mean(nearest > size) ** (n / len(anchors))  # among all n, not only the sample
+    if alone > NEARLY_ALL:
+        fault = "so small that nearly every circle holds one flow"
+    elif np.median(anchors.sampled_counts(size)) >= 0.95 * len(anchors):
+        fault = "so large that most circles hold nearly all flows"
+    else:
+        return size
+    warn(f"radius={radius!r} is {fault}. {_better_radii(anchors, n, crs)}")
+    return size
+
+
+def _look_like_degrees(anchors: Space) -> bool:
+    low, high = anchors.xy.min(axis=0), anchors.xy.max(axis=0)
+    start_at_zero = (np.abs(low) <= 0.1 * (high - low)).all()  # as made-up coordinates do
+    straddle_zero = ((low < 0) & (high > 0)).all()
+    fit_the_globe = (np.maximum(-low, high) <= (180, 90)).all()
+    return bool(fit_the_globe and not start_at_zero and not straddle_zero)
+
+
+def _better_radii(anchors: Space, n: int, crs: Crs) -> str:
+    sites = anchors[distinct_rows(anchors.xy)[0]]
+    if len(sites) < 3:
+        return "The flows start from too few places for any radius to help."
+    ranks = np.clip(USEFUL_CIRCLE, 2, max(2, len(sites) // 5))
+    distances, _ = sites.tree.query(sites.points[:: 1 + len(sites) // 200], k=list(ranks))
+    radii = np.median(distances, axis=0) * np.sqrt(len(anchors) / n)
+    low, high = (float(f"{radius:.2g}") for radius in radii)
+    return f"Try between {low:,g} and {max(high, 2 * low):,g} {units.unit_name(crs)}."

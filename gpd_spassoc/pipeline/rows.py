@@ -1,0 +1,104 @@
+"""The first step of every `.spassoc` verb: take checked values and neighbours from a frame."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+
+from gpd_spassoc._messages import listed
+from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.graphs import specs
+from gpd_spassoc.graphs.specs import Weights
+from gpd_spassoc.pipeline import results
+from gpd_spassoc.stats.arrays import Mask, Matrix, Sparse, Vector
+from gpd_spassoc.stats.space import Space
+
+
+class Cases(NamedTuple):
+    """The complete cases of some columns: the rows that have every value, and a geometry."""
+
+    keep: Mask
+    values: Matrix
+
+    def expand(self, new: dict[str, Vector]) -> dict[str, Vector]:
+        """Columns for the whole frame, from columns for these rows."""
+        return new if self.keep.all() else results.expand(new, self.keep, len(self.keep))
+
+
+class Rows:
+    """A frame's rows, for one call. Each warning is given once for all columns."""
+
+    def __init__(self, gdf: gpd.GeoDataFrame, missing: str) -> None:
+        self.gdf = gdf
+        self.missing = missing
+        self.shapes, self.crs = geometry.shapes_of(gdf)
+
+    def take(
+        self, groups: Sequence[Sequence[Hashable]], *, also: Mask | None = None, check: bool = True
+    ) -> list[Cases]:
+        """The cases of each group of columns. A row missing from one group stays in the others.
+
+        `also` marks the rows that are complete in some other respect. `check` refuses constants.
+        """
+        usable = geometry.present(self.shapes) & (True if also is None else also)
+        taken = []
+        for names in groups:
+            table = columns.number_table(self.gdf, names)
+            keep = usable & columns.complete(table)
+            taken.append(Cases(keep, table if keep.all() else table[keep]))
+
+        in_every_group = np.all([cases.keep for cases in taken], axis=0)
+        named = dict.fromkeys(name for names in groups for name in names)
+        what = f"values of {listed(named)} or geometry" if named else "values or geometry"
+        columns.report_missing(int((~in_every_group).sum()), what, self.missing)
+        for names, cases in zip(groups, taken, strict=True):
+            if check and names:
+                columns.check_values(cases.values, names)
+            else:
+                columns.check_rows(len(cases.values), names or ["geometry"], least=2)
+        return taken
+
+    def graphs(self, taken: Sequence[Cases], weights: Weights, **more: Any) -> list[Sparse]:
+        """Untransformed weights for each set of cases, built once for each set of rows."""
+        built: dict[bytes, Sparse] = {}
+        isolated, used = np.zeros((2, len(self.shapes)), bool)
+        for cases in taken:
+            if (key := cases.keep.tobytes()) not in built:
+                built[key] = w = self.graph(cases, weights, **more)
+                isolated[cases.keep] |= np.diff(w.indptr) == 0
+                used |= cases.keep
+        if isolated.any():
+            polygons = geometry.all_polygons(self.shapes[used])
+            specs.report_isolates(int(isolated.sum()), int(used.sum()), polygons)
+        return [built[cases.keep.tobytes()] for cases in taken]
+
+    def graph(
+        self,
+        cases: Cases,
+        weights: Weights,
+        *,
+        tolerance: Any = None,
+        barriers: Any = None,
+        max_length: Any = None,
+        decay: float | None = None,
+    ) -> Sparse:
+        w = specs.neighbors(weights, self.shapes, self.crs, self.gdf.index, cases.keep, tolerance)
+        return specs.refine(w, self.shapes[cases.keep], self.crs, barriers, max_length, decay)
+
+    def space(self, cases: Cases) -> Space:
+        """The rows as points, to measure distances between."""
+        space = geometry.center_space(self.shapes[cases.keep], self.crs)
+        units.warn_if_mercator(space.xy, self.crs)
+        return space
+
+
+def take(
+    gdf: gpd.GeoDataFrame, names: Sequence[Hashable], weights: Weights, missing: str, **more: Any
+) -> tuple[Cases, Sparse]:
+    """One group of columns, and its untransformed weights."""
+    rows = Rows(gdf, missing)
+    taken = rows.take([names])
+    return taken[0], rows.graphs(taken, weights, **more)[0]

@@ -1,0 +1,18 @@
+"""Length and direction as columns, in a form that `distributed` can take over."""
+
+from __future__ import annotations
+
+import functools
+
+import pandas as pd
+
+from gpd_spassoc.frames import units
+from gpd_spassoc.frames.flows.tables import Source
+
+
+@functools.singledispatch
+def run_vectors(frame: pd.DataFrame, source: Source, missing: str) -> pd.DataFrame:
+    ends = source.ends()
+    ends.report(missing)
+    units.warn_if_mercator(ends.origin, ends.crs)
+    return source.annotate(ends.vector_columns())

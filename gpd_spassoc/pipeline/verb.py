@@ -1,0 +1,133 @@
+"""`@verb`: what every public function has in common.
+
+A verb takes its shared options as `**options: Unpack[SomeOptions]`, which is all that a type
+checker needs. The decorator makes the same true at run time. It spells the options out in the
+signature and the docstring, refuses any other name, fills in the defaults and checks the values.
+"""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import inspect
+import re
+import textwrap
+from collections.abc import Callable, Collection
+from contextlib import nullcontext
+from inspect import Parameter
+from typing import Any, Literal, NamedTuple, TypeVar, Union, cast, get_args, get_origin
+
+from gpd_spassoc._messages import check_choice
+from gpd_spassoc._tasks import running
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Check = Callable[[str, Any], Any]  # given the option's name and its value
+
+# Arguments that mean the same wherever they appear, and are not in a group of options.
+COMMON_ARGUMENTS = {
+    "gdf": "A GeoDataFrame. The accessor supplies it.",
+    "flows": "A table with a flow in each row. The accessor supplies it.",
+    "col": "The name of a column of numbers.",
+    "cols": "The name of a column of numbers, or a list of names.",
+    "weights": 'The neighbours: `"queen"`, `"rook"`, `"delaunay"`, `"knn:4"`, `"band:500 m"`, a '
+    'libpysal graph, a sparse matrix or a weights file. By default `"queen"` for polygons and '
+    '`"delaunay"` for points.',
+    "ax": "The matplotlib axes to draw on. By default a new figure.",
+}
+
+
+class Option(NamedTuple):
+    """All that is said about a shared option, beside its type. A `Literal` type checks itself."""
+
+    default: Any
+    explanation: str
+    check: Check | None = None
+
+
+def verb(**defaults: Any) -> Callable[[Function], Function]:
+    """Make a function public. `defaults` are those in which it departs from the shared ones."""
+
+    def decorate(function: Function) -> Function:
+        parameters, shared = _spell_out(function)
+        for name, default in defaults.items():
+            parameters[name] = parameters[name].replace(default=default)
+        checks = {name: _literal_check(each.annotation) for name, each in parameters.items()}
+        checks |= {name: option.check for name, option in shared.items() if option.check}
+        # `help` reads better without types, as the docstring gives the allowed values.
+        signature = inspect.Signature(
+            [each.replace(annotation=Parameter.empty) for each in parameters.values()]
+        )
+
+        @functools.wraps(function)
+        def checked(*args: Any, **kwargs: Any) -> Any:
+            _refuse_unknown(function.__name__, kwargs, parameters)
+            call = signature.bind(*args, **kwargs)
+            call.apply_defaults()
+            given = call.arguments
+            for name, value in given.items():
+                if check := checks[name]:
+                    check(name, value)
+            threaded = "n_jobs" in given
+            with running(given["n_jobs"], given["progress"]) if threaded else nullcontext():
+                return function(*call.args, **call.kwargs)
+
+        explanations = COMMON_ARGUMENTS | {name: each.explanation for name, each in shared.items()}
+        checked.__doc__ = _with_arguments(inspect.getdoc(function) or "", parameters, explanations)
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return cast(Function, checked)
+
+    return decorate
+
+
+def _spell_out(function: Callable[..., Any]) -> tuple[dict[str, Parameter], dict[str, Option]]:
+    """The function's parameters with `**options` replaced by its group's, and that group."""
+    parameters = dict(inspect.signature(function).parameters)
+    shared = {}
+    if "options" in parameters:
+        (group,) = get_args(parameters.pop("options").annotation)
+        for name, annotated in group.__annotations__.items():
+            annotation, shared[name] = get_args(annotated)
+            parameters[name] = Parameter(
+                name, Parameter.KEYWORD_ONLY, default=shared[name].default, annotation=annotation
+            )
+    return parameters, shared
+
+
+def _literal_check(annotation: Any) -> Check | None:
+    """For a `Literal`, perhaps with None, a check that lists the choices."""
+    choices: list[Any] = []
+    for part in get_args(annotation) if get_origin(annotation) is Union else [annotation]:
+        if get_origin(part) is Literal:
+            choices += get_args(part)
+        elif part is type(None):
+            choices.append(None)
+        else:
+            return None
+    return functools.partial(check_choice, choices=choices)
+
+
+def _refuse_unknown(function: str, given: Collection[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"It takes {', '.join(known)}."
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}. {hint}")
+
+
+def _with_arguments(doc: str, names: Collection[str], explanations: dict[str, str]) -> str:
+    """The docstring with every argument under "Args:". The verb's own explanations come first."""
+    sections = re.split(r"\n\n(?=[A-Z]\w+:\n)", doc)
+    own = sections.pop(1) if sections[1:] and sections[1].startswith("Args:") else ""
+    entries = dict(re.findall(r"^    (\w+): (.*(?:\n        .*)*)", own, re.MULTILINE))
+    for name in names:
+        if name not in entries and name in explanations:
+            entries[name] = _wrapped(name, explanations[name])
+    lines = [f"    {name}: {entries[name]}" for name in names if name in entries]
+    return "\n\n".join([sections[0], "\n".join(["Args:", *lines]), *sections[1:]])
+
+
+@functools.cache
+def _wrapped(name: str, explanation: str) -> str:
+    start = f"    {name}: "
+    lines = textwrap.fill(explanation, 96, initial_indent=start, subsequent_indent=" " * 8)
+    return lines.removeprefix(start)

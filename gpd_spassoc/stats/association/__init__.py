@@ -1,0 +1,1 @@
+"""The formulas of spatial association: local, global, Mahalanobis, and by distance."""

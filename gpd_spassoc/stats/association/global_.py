@@ -1,0 +1,153 @@
+"""The global cross-product statistics: each is a scale times sum_ij w_ij Y_ij (Getis 1991).
+
+Each function names its pairs Y and its scale, and `gamma` sums and tests them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from gpd_spassoc._messages import check_size
+from gpd_spassoc._tasks import run, spans
+from gpd_spassoc.stats.arrays import Mask, Matrix, Sparse, Vector
+from gpd_spassoc.stats.association import pairs
+from gpd_spassoc.stats.eigen import spectrum
+from gpd_spassoc.stats.inference import draws, moments, permutation, pvalues, ratios
+from gpd_spassoc.stats.inference.moments import Decomposition
+from gpd_spassoc.stats.inference.neighborhoods import standardize
+from gpd_spassoc.stats.inference.pvalues import GlobalOutcome, Plan, Tails
+
+FOR_NORMAL_DATA = ("normal", "exact")
+BATCH_CELLS = 2**20  # links and rows, over all the relabellings of one task
+COST_TO_SHUFFLE = 10  # one row, in units of one link's arithmetic
+
+
+def moran(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
+    """I = n / (S0 sum z^2) * sum w_ij z_i z_j. For z-scores, sum z^2 is n."""
+    z = standardize(x)
+    if plan.inference in FOR_NORMAL_DATA:
+        return _for_normal_data(z[:, 0], ratios.moran_matrix(w), plan)
+    products = pairs.Factored.of(z, z)
+    return gamma(products, w, plan, scale=1 / w.sum())
+
+
+def geary(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
+    """c = (n - 1) / (2 S0 sum z^2) * sum w_ij (z_i - z_j)^2."""
+    n = len(x)
+    z = standardize(x)[:, 0]
+    if plan.inference in FOR_NORMAL_DATA:
+        return _for_normal_data(z, ratios.geary_matrix(w), plan)
+    squared_differences = pairs.named(z, "squared")
+    return gamma(squared_differences, w, plan, scale=(n - 1) / (2 * n * w.sum()))
+
+
+def lee(x: Matrix, v: Sparse, plan: Plan) -> GlobalOutcome:
+    """L = n / (1'V'V1 |zx| |zy|) * zx' V'V zy, and S* if there is one column."""
+    z = standardize(x)
+    smoothing = ratios.s_matrix(v)  # n V'V / 1'V'V1
+    if plan.inference in FOR_NORMAL_DATA:
+        return _for_normal_data(z[:, 0], smoothing, plan)
+    products = pairs.Factored.of(z[:, :1], z[:, -1:])
+    return gamma(products, smoothing, plan, scale=1 / len(z))
+
+
+def general_g(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
+    """G = sum w_ij x_i x_j / sum_{i != j} x_i x_j."""
+    all_products = x.sum() ** 2 - (x**2).sum()
+    return gamma(pairs.Factored.of(x, x), w, plan, scale=1 / all_products)
+
+
+def named_gamma(x: Matrix, w: Sparse, plan: Plan, *, pair: str | pairs.Function) -> GlobalOutcome:
+    """Gamma = sum w_ij Y(x_i, x_j), for one of `pairs.NAMES` or any Y."""
+    return gamma(pairs.named(x[:, 0], pair), w, plan, scale=1.0)
+
+
+def joins(a: Mask, b: Mask, w: Sparse, plan: Plan) -> GlobalOutcome:
+    """Half the weight of the links between categories a and b, which may be the same one."""
+    one_end = np.column_stack([a] if a is b else [a, b]).astype(float)
+    other_end = one_end[:, ::-1]
+    count = float((one_end * (w @ other_end)).sum() / 2)
+    outcome = gamma(pairs.Factored.of(one_end, other_end), w, plan, scale=0.5)
+    return outcome._replace(statistic=count)  # the same, but free of rounding
+
+
+def gamma(
+    y: pairs.Factored | pairs.Unfactored, w: Sparse, plan: Plan, *, scale: float
+) -> GlobalOutcome:
+    """scale * sum w_ij Y_ij, with its exact moments over all relabellings."""
+    permuting = plan.inference == "permutation"
+    relabelled = y.under(w, often=permuting)
+    as_it_is = np.arange(w.shape[0])[None]
+    observed = float(relabelled(as_it_is)[0])
+    mean, variance = y.mean_and_variance(w)
+    outcome = GlobalOutcome.normal(observed, mean, variance)
+    tails = outcome.tails
+    if permuting and variance > 0:
+        tolerance = pvalues.ROUNDING * (abs(observed) + outcome.std)
+        tails = _permute(relabelled, w, observed - tolerance, observed + tolerance, plan)
+    fixed = y.constant * w.sum()
+    statistic = scale * (observed + fixed)
+    expected = scale * (mean + fixed)
+    return GlobalOutcome(statistic, expected, scale * outcome.std, outcome.z, tails)
+
+
+def _permute(relabelled: pairs.Relabelled, w: Sparse, low: float, high: float, plan: Plan) -> Tails:
+    n = w.shape[0]
+    cost = float(w.nnz + COST_TO_SHUFFLE * n) * plan.permutations
+    way_out = "Use inference='randomization'."
+    check_size("This test", cost, "operations", permutation.MOST_COST, way_out)
+
+    def count(batch: slice) -> Vector:
+        rng = draws.stream(plan.seed, batch.start)
+        null = relabelled(draws.distinct(rng, n, batch.stop - batch.start, n))
+        return np.array([(null <= high).sum(), (null >= low).sum()])
+
+    batches = spans(plan.permutations, BATCH_CELLS // (w.nnz + n))
+    return pvalues.simulated(sum(run(count, batches, "permutations")), plan.permutations)
+
+
+def _for_normal_data(z: Vector, t: Sparse, plan: Plan) -> GlobalOutcome:
+    """The test of a ratio z'Tz / z'z."""
+    n = len(z)
+    statistic = z @ (t @ z) / (z @ z)
+    mean, variance = ratios.ratio_moments(t, np.full((n, 1), n**-0.5))
+    outcome = GlobalOutcome.normal(statistic, mean, variance)
+    if plan.inference == "normal":
+        return outcome
+    spectrum.check_dense(n, "Use inference='normal', which is very close at this size.")
+    eigenvalues = scipy.linalg.eigvalsh(spectrum.without_constant(t)[0])
+    return outcome._replace(tails=ratios.exact_tails(eigenvalues, statistic))
+
+
+def moran_sums(z: Vector, degree: Vector, weight: Vector, lag: Vector, incoming: Vector) -> Vector:
+    """Four sums over rows, for a symmetric graph on which all of row i's links weigh `weight[i]`.
+
+    They are enough for Moran's I where the matrix is never whole. `lag` and `incoming` are the
+    neighbours' plain sums of z and of `weight`.
+    """
+    symmetric_sums = (weight * degree + incoming) / 2  # of the rows of (W + W') / 2
+    cross_products = (weight * z) @ lag
+    total = weight @ degree
+    squares = weight @ symmetric_sums
+    return np.array([cross_products, total, squares, symmetric_sums @ symmetric_sums])
+
+
+def moran_from_sums(n: int, sums: Vector, kurtosis: float) -> GlobalOutcome | None:
+    """Moran's I from the totals of `moran_sums`. None if there are no links."""
+    cross_products, total, squares, row_squares = sums
+    if total == 0:
+        return None
+    weights = Decomposition.of_sums(n, total=total, squares=squares, row_squares=row_squares)
+    fourth_powers = n * kurtosis
+    products = Decomposition.of_sums(  # of z_i z_j, whose row i sums to -z_i^2 off the diagonal
+        n,
+        total=-n,
+        squares=float(n) ** 2 - fourth_powers,
+        row_squares=fourth_powers,
+        trace=n,
+        diagonal_squares=fourth_powers,
+        row_times_diagonal=-fourth_powers,
+    )
+    mean, variance = moments.mean_and_variance(n, weights, products)
+    return GlobalOutcome.normal(cross_products / total, mean / total, variance / total**2)

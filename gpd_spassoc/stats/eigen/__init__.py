@@ -1,0 +1,1 @@
+"""Eigenvectors of a map, and choosing among them for a filter."""

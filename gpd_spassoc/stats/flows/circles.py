@@ -1,0 +1,119 @@
+"""AVA-OC's observed statistic: the mean of phi over all pairs of flows in each circle.
+
+Nearby circles hold mostly the same flows. So phi is computed once among all the flows of a tile
+of circles, and with A the tile's membership matrix, the sums are the diagonal of A Phi A'.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gpd_spassoc._messages import check_size
+from gpd_spassoc._tasks import run, spans
+from gpd_spassoc.stats.arrays import (
+    Indices,
+    Mask,
+    Matrix,
+    Vector,
+    distinct_rows,
+    divide,
+    ranges,
+    row_dots,
+)
+from gpd_spassoc.stats.flows.dissimilarity import STRIP, Dissimilarity
+from gpd_spassoc.stats.space import Space
+
+MOST_PAIRS = 2e13  # of flows in circles: several hours
+# These were tuned by timing. They decide how circles are grouped, and never change a result.
+TILE_SIZES = (128, 512)  # circles; the fuller they are, the more are worth taking together
+WORTH_HALVING = 1.7  # a tile's flows, as a multiple of its mean circle's
+NEVER_HALVED = 400  # flows
+TASK_FLOWS = 2000  # the mean circle's flows times the tiles in one task
+OVERHEAD = 100  # of Python, in flows or pairs
+
+
+class Circles:
+    """Flows grouped by anchor. Flows at one site share a circle, and identical ones share phi."""
+
+    def __init__(self, anchors: Space, terms: Matrix, phi: Dissimilarity) -> None:
+        self.phi = phi
+        first, self.site = distinct_rows(anchors.xy)
+        self.sites = anchors[first]
+        self.copies = np.ones(len(first))
+        self.shared = len(first) < len(anchors)
+        if self.shared:
+            first, kind = distinct_rows(np.column_stack([self.site, terms.T]))
+            self.copies = np.bincount(kind).astype(float)
+        self.terms = terms.take(first, axis=1)
+        self.kinds_at = np.bincount(self.site[first])
+        self.first_kind = np.cumsum(self.kinds_at) - self.kinds_at
+
+    def means(self, radius: float, wanted: slice = slice(None)) -> tuple[Indices, Vector]:
+        """The number of flows in each wanted flow's circle, and their mean phi."""
+        crowding = self.sites.sampled_counts(radius) * self.kinds_at.mean()
+        pairs = len(self.sites) * (crowding**2).mean() + OVERHEAD * (self.kinds_at**2.0).sum()
+        check_size("This radius", pairs, "pairs of flows", MOST_PAIRS, "Use a smaller one.")
+        needed = np.zeros(len(self.sites), bool)
+        needed[self.site[wanted]] = True
+        size = int(np.clip(8 * np.sqrt(crowding.mean()), *TILE_SIZES))
+        tiles = [rows for tile in self.sites.tiles(size) if len(rows := tile[needed[tile]])]
+        counts, sums = np.zeros(len(self.sites), np.int64), np.zeros(len(self.sites))
+
+        def fill(some: list[Indices]) -> None:
+            for tile in some:
+                others = self.sites.around(tile, radius)
+                inside = self.sites.within(tile, others, radius)
+                self._fill(tile, others, inside, counts, sums)
+
+        step = int(TASK_FLOWS / (crowding.mean() + OVERHEAD))
+        for _ in run(fill, [tiles[span] for span in spans(len(tiles), step)], "circles"):
+            pass
+        k = counts[self.site[wanted]]
+        return k, divide(sums[self.site[wanted]] * self.phi.unit, k * (k - 1.0))
+
+    def _fill(
+        self, tile: Indices, others: Indices, inside: Mask, counts: Indices, sums: Vector
+    ) -> None:
+        circles = inside.view(np.uint8).sum(axis=0, dtype=np.uint16)  # that hold each site
+        used = np.flatnonzero(circles)
+        core = circles == len(tile)  # in every circle; the other used sites are the ring
+        kinds = self.kinds_at[others]
+        mean_circle = (circles @ kinds) / len(tile)
+        if len(tile) > 1 and kinds[used].sum() > NEVER_HALVED + WORTH_HALVING * mean_circle:
+            points = self.sites.points[tile]  # these circles share too little: halve the tile
+            order = np.argsort(points[:, np.ptp(points, axis=0).argmax()])
+            for half in np.array_split(order, 2):
+                self._fill(tile[half], others[used], inside[half][:, used], counts, sums)
+            return
+        ring = used[~core[used]]
+        members = np.concatenate([others[ring], others[core]])
+        if self.shared:
+            members = ranges(self.first_kind[members], self.kinds_at[members])
+            ring = np.repeat(ring, kinds[ring])
+        copies = self.copies[members]
+        a = inside.take(ring, axis=1) * copies[: len(ring)]
+        counts[tile] = a.sum(axis=1) + copies[len(ring) :].sum()
+        sums[tile] = pair_sums(self.phi, self.terms.take(members, axis=1), a, copies[len(ring) :])
+
+
+def pair_sums(phi: Dissimilarity, terms: Matrix, a: Matrix, core: Vector) -> Vector:
+    """The diagonal of A Phi A', where the last flows, the core, are in every circle.
+
+    Only the upper half of Phi is made, strip by strip. The core needs no matrix product, since
+    its flows add the same to every circle.
+    """
+    ring, size = a.shape[1], terms.shape[1]
+    sums = np.zeros(len(a))
+    height = max(64, STRIP // size)
+    for rows in spans(ring, height):
+        strip = phi.between(terms[:, rows], terms[:, rows.start :])
+        strip[:, : rows.stop - rows.start] /= 2  # these pairs appear both ways round
+        width = ring - rows.start
+        partners = a[:, rows.start :] @ strip[:, :width].T + strip[:, width:] @ core
+        sums += row_dots(a[:, rows], partners)
+    for rows in spans(len(core), max(8, STRIP // size)):
+        own = terms[:, ring:]
+        strip = phi.between(own[:, rows], own[:, rows.start :])
+        strip[:, : rows.stop - rows.start] /= 2
+        sums += core[rows] @ strip @ core[rows.start :]
+    return 2 * sums

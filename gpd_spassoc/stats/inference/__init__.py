@@ -1,0 +1,1 @@
+"""How a statistic gets its p-value: draws, permutation, moments and corrections."""

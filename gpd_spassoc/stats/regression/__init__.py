@@ -1,0 +1,1 @@
+"""Least squares, spatial autoregression and Poisson regression."""

@@ -1,0 +1,191 @@
+"""log|I - rho W|, the costly part of a spatial likelihood, and the rho that maximises it.
+
+`by_eigenvalues` is exact. `by_factors` is for large frames, and needs nothing dense.
+With G = W (I - rho W)^-1, the log-determinant's slope is -tr(G) and its curvature -tr(G G).
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+from numpy.polynomial import Polynomial
+
+from gpd_spassoc._tasks import run, spans
+from gpd_spassoc.stats.arrays import Sparse, Vector, row_sums
+from gpd_spassoc.stats.sparse_lu import factorize, identity
+
+Curve = Callable[[Any], Any]
+Bounds = tuple[float, float]
+
+INSIDE = 1 - 1e-7  # the search stays this far within the bounds
+SERIES_TERMS = 40
+
+
+class Peak(NamedTuple):
+    rho: float
+    log_det: float
+    trace: float  # tr(G)
+    trace_of_square: float  # tr(G G)
+    squares: float  # tr(G'G)
+    solve: Callable[[Vector], Vector]  # by (I - rho W)^-1
+    bounds: Bounds  # those searched
+
+
+def by_eigenvalues(w: Sparse, rest: Curve) -> Peak:
+    """Maximise log|I - rho W| + rest(rho), where the log-determinant is sum log(1 - rho value)."""
+    dense = w.toarray()
+    values = np.linalg.eigvals(dense)
+    bounds = _bounds(values.real.min(), values.real.max(), w)
+
+    def log_det(rho: Any) -> Any:
+        return np.log(np.abs(1 - np.multiply.outer(rho, values))).sum(axis=-1)
+
+    rho = _argmax(_Sum(log_det, rest), bounds)
+    solve = functools.partial(
+        scipy.linalg.lu_solve, scipy.linalg.lu_factor(np.eye(len(dense)) - rho * dense)
+    )
+    g = solve(dense)
+    return Peak(rho, log_det(rho), np.trace(g), (g * g.T).sum(), (g * g).sum(), solve, bounds)
+
+
+def by_factors(w: Sparse, rest: Curve) -> Peak:
+    """The same from three or four exact log-determinants, near a cheap first estimate.
+
+    A power series gives the estimate. Its error is smooth, so a parabola through the error at
+    the exact points corrects it, and the next exact point goes where the corrected curve peaks.
+    """
+    radius = min(row_sums(w).max(), row_sums(w.T).max())  # no eigenvalue is larger
+    bounds, series = (-1 / radius, 1 / radius), _series(w, radius)
+    rho = _argmax(_Sum(series, rest), bounds)
+    if abs(rho) * radius > 0.98:  # the true bounds may be wider
+        bounds = _true_bounds(w, radius, rho)
+        series = _series(w, 1 / bounds[1]) if rho > 0 else series.cutdeg(2)
+        rho = _argmax(_Sum(series, rest), bounds)
+
+    def exact(rho: float) -> tuple[float, Any]:
+        lu = factorize(identity(w.shape[0]) - rho * w)
+        return float(np.log(np.abs(lu.U.diagonal())).sum()), lu
+
+    def room(rho: float) -> float:
+        return min(rho - bounds[0], bounds[1] - rho)
+
+    def corrected(near: float) -> _Sum:
+        nodes = np.array(sorted(known, key=lambda node: abs(node - near))[:3])
+        error = [known[node] - series(node) for node in nodes]
+        return _Sum(series, Polynomial.fit(nodes, error, len(nodes) - 1))
+
+    known: dict[float, float] = {}
+    for _ in range(40):
+        if not known or sum(abs(node - rho) < 0.03 * room(rho) for node in known) < 2:
+            nodes = [rho - 0.01 * room(rho), rho + 0.01 * room(rho)]
+            known |= zip(
+                nodes, run(lambda node: exact(node)[0], nodes, "log-determinant"), strict=True
+            )
+            latest = None
+        curve, reach = corrected(rho), 0.9
+        step = rho - reach * (rho - bounds[0]), rho + reach * (bounds[1] - rho)
+        better = _argmax(_Sum(curve, rest), step)
+        if latest is not None and (
+            abs(better - rho) < 1e-5 * room(rho) or room(rho) < 1e-6 / radius
+        ):
+            break
+        rho = better
+        known[rho], latest = exact(rho)
+    else:
+        raise ValueError("The likelihood did not settle with these weights. Try method='exact'.")
+    slope, curvature = curve.deriv(1)(rho), curve.deriv(2)(rho)
+    return Peak(
+        rho, known[rho], -slope, -curvature, _asymmetry(w, latest) - curvature, latest.solve, bounds
+    )
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """The sum of two curves. Polynomials on different scales would lose digits if merged."""
+
+    a: Any
+    b: Any
+
+    def __call__(self, rho: Any) -> Any:
+        return self.a(rho) + self.b(rho)
+
+    def deriv(self, order: int) -> _Sum:
+        return _Sum(self.a.deriv(order), self.b.deriv(order))
+
+
+def _series(w: Sparse, radius: float) -> Polynomial:
+    """-sum_k rho^k tr(W^k) / k, with traces beyond the second estimated from random probes."""
+    n, scaled = w.shape[0], w / radius
+    probes = np.random.default_rng(0).choice([-1.0, 1.0], (n, int(np.clip(4e5 / n, 2, 32))))
+    traces, moved = np.empty(SERIES_TERMS), probes
+    for k in range(SERIES_TERMS):
+        moved = scaled @ moved
+        traces[k] = np.einsum("ij,ij->", probes, moved) / probes.shape[1]
+    traces[:2] = 0, scaled.multiply(scaled.T).sum()
+    return Polynomial(
+        [0, *(-traces / np.arange(1, SERIES_TERMS + 1))], domain=(-1 / radius, 1 / radius)
+    )
+
+
+def _asymmetry(w: Sparse, lu: Any) -> float:
+    """tr(G'G) - tr(G G) = |G - G'|^2 / 2. It is small, so a few random probes measure it well."""
+    n = w.shape[0]
+    if (w != w.T).nnz == 0:
+        return 0.0
+    count = int(np.clip(8e5 / n, 4, 256))
+    probes = (
+        np.random.default_rng(1).choice([-1.0, 1.0], (n, count)) / np.sqrt(count)
+        if count < n
+        else np.eye(n)
+    )
+
+    def part(columns: slice) -> float:
+        u = probes[:, columns]
+        return float(((w @ lu.solve(u) - lu.solve(w.T @ u, "T")) ** 2).sum() / 2)
+
+    return sum(run(part, spans(probes.shape[1], max(2, probes.shape[1] // 2)), "traces"))
+
+
+def _true_bounds(w: Sparse, radius: float, side: float) -> Bounds:
+    """With the extreme eigenvalue on the side where rho is; the other side stays safe."""
+    sums = row_sums(w)
+    if side > 0 and np.allclose(sums[sums > 0], radius):
+        return -1 / radius, 1 / radius
+    start = np.random.default_rng(0).random(w.shape[0])
+    value = scipy.sparse.linalg.eigs(
+        w,
+        1,
+        which="LR" if side > 0 else "SR",
+        tol=1e-5,
+        v0=start,
+        ncv=min(40, w.shape[0]),
+        return_eigenvectors=False,
+    )[0].real * (1 + 2e-5)
+    return _bounds(-value, value, w) if side > 0 else _bounds(value, radius, w)
+
+
+def _bounds(smallest: float, largest: float, w: Sparse) -> Bounds:
+    if largest < 1e-9 * w.data.max():  # links that never lead back have no eigenvalue but zero
+        largest = row_sums(w).max()
+    return 1 / (smallest if smallest < -1e-9 * largest else -largest), 1 / largest
+
+
+def _argmax(curve: Curve, bounds: Bounds) -> float:
+    """A coarse scan finds the highest hill, and Brent's method its top."""
+    middle, half = (bounds[0] + bounds[1]) / 2, (bounds[1] - bounds[0]) / 2
+    grid = np.linspace(-INSIDE, INSIDE, 41)
+    best = int(np.argmax(curve(middle + half * grid)))
+    hill = grid[max(best - 1, 0)], grid[min(best + 1, 40)]
+    found = scipy.optimize.minimize_scalar(
+        lambda u: -curve(middle + half * u), bounds=hill, method="bounded", options={"xatol": 1e-11}
+    )
+    # Comparing heights finds a top to only half the digits. A parabola's vertex recovers more.
+    step = 1e-4 * (1 - abs(found.x))
+    before, top, after = curve(middle + half * (found.x + np.array([-step, 0, step])))
+    shift = (after - before) / (2 * (2 * top - before - after)) if top > max(before, after) else 0
+    return float(middle + half * (found.x + shift * step))

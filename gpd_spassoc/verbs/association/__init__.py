@@ -1,0 +1,1 @@
+"""Tests of spatial association: local, global, multivariate and by distance."""

@@ -1,0 +1,216 @@
+"""Global statistics of the cross-product family: is there a pattern on the map at all?
+
+Each returns a row for each column, with `statistic`, `expected`, `std`, `z`, `p` and `n`.
+"""
+
+from collections.abc import Hashable
+from functools import partial
+from itertools import combinations_with_replacement
+from typing import Annotated, Literal, Unpack
+
+import geopandas as gpd
+import pandas as pd
+
+from gpd_spassoc._messages import check_size
+from gpd_spassoc.frames import columns
+from gpd_spassoc.frames.columns import Columns, column_name, column_names
+from gpd_spassoc.graphs.specs import Weights
+from gpd_spassoc.graphs.transforms import full_weights
+from gpd_spassoc.pipeline.options import GlobalOptions, InferenceOptions, plan_of
+from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
+from gpd_spassoc.pipeline.results import global_table
+from gpd_spassoc.pipeline.rows import Rows
+from gpd_spassoc.pipeline.running import GlobalStatistic, GlobalTest, Inputs, run_global
+from gpd_spassoc.pipeline.verb import Option, verb
+from gpd_spassoc.stats.association import global_
+
+MOST_CATEGORIES = 40
+
+
+class GammaOptions(InferenceOptions, GlobalOptions):
+    """For any statistic of the family."""
+
+
+class RatioOptions(GlobalOptions, total=False):
+    """Moran, Geary and S* are ratios z'Tz / z'z, whose distribution is known for normal data."""
+
+    inference: Annotated[
+        Literal["randomization", "permutation", "normal", "exact"],
+        Option(
+            "randomization",
+            '`"randomization"` uses the normal curve, with the exact moments over all '
+            'relabellings, and `"permutation"` counts random ones. For normal data there are also '
+            'the `"normal"` curve and the `"exact"` distribution.',
+        ),
+    ]
+
+
+def _each(gdf: gpd.GeoDataFrame, cols: Columns) -> Inputs:
+    return {name: [name] for name in column_names(gdf, cols)}
+
+
+def _test(
+    statistic: GlobalStatistic,
+    inputs: Inputs,
+    options: GammaOptions | RatioOptions,
+    *,
+    star: bool = False,
+) -> GlobalTest:
+    return GlobalTest(statistic, inputs, options, plan_of(options["inference"], options), star)
+
+
+@verb()
+def global_moran(
+    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RatioOptions]
+) -> pd.DataFrame:
+    """Moran's `I = n / (S0 sum z^2) * sum w_ij z_i z_j`. It is large where neighbours are alike.
+
+    Examples:
+        >>> gpd_spassoc.datasets.load("columbus").spassoc.global_moran(["CRIME", "HOVAL"]).round(3)
+               statistic  expected    std      z      p   n
+        CRIME       0.50    -0.021  0.093  5.589  0.000  49
+        HOVAL       0.18    -0.021  0.091  2.207  0.027  49
+    """
+    return run_global(gdf, _test(global_.moran, _each(gdf, cols), options), weights)
+
+
+@verb()
+def global_geary(
+    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RatioOptions]
+) -> pd.DataFrame:
+    """Geary's `c = (n - 1) / (2 S0 sum z^2) * sum w_ij (x_i - x_j)^2`.
+
+    It is below 1 where neighbours are alike, so clustering has a negative `z`, and is
+    `alternative="less"`.
+
+    Examples:
+        >>> gpd_spassoc.datasets.load("columbus").spassoc.global_geary("CRIME").round(3)
+               statistic  expected    std      z    p   n
+        CRIME      0.541       1.0  0.097 -4.743  0.0  49
+    """
+    return run_global(gdf, _test(global_.geary, _each(gdf, cols), options), weights)
+
+
+@verb(transform="none", inference="randomization")
+def global_g(
+    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[GammaOptions]
+) -> pd.DataFrame:
+    """The general `G = sum w_ij x_i x_j / sum_{i != j} x_i x_j`, for values from zero up.
+
+    It is large where high values are neighbours (Getis 1991).
+
+    Examples:
+        >>> gpd_spassoc.datasets.load("columbus").spassoc.global_g("CRIME").round(3)
+               statistic  expected    std      z    p   n
+        CRIME      0.128       0.1  0.006  4.638  0.0  49
+    """
+    inputs = _each(gdf, cols)
+    columns.refuse_lazy(gdf)
+    for name in inputs:
+        columns.check_amounts(columns.numbers(gdf[name]), name)
+    return run_global(gdf, _test(global_.general_g, inputs, options), weights)
+
+
+@verb()
+def global_s(
+    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RatioOptions]
+) -> pd.DataFrame:
+    """Lee's `S* = n / (1'V'V1 sum z^2) * z'V'Vz`: the share of variance that survives smoothing.
+
+    `V` counts each row among its own neighbours (Lee, Cho and Lee 2017).
+
+    Examples:
+        >>> gpd_spassoc.datasets.load("columbus").spassoc.global_s("CRIME").round(3)
+               statistic  expected    std      z    p   n
+        CRIME      0.529     0.176  0.055  6.394  0.0  49
+    """
+    return run_global(gdf, _test(global_.lee, _each(gdf, cols), options, star=True), weights)
+
+
+@verb(inference="randomization")
+def global_lee(
+    gdf: gpd.GeoDataFrame,
+    x: Hashable,
+    y: Hashable,
+    weights: Weights = None,
+    **options: Unpack[GammaOptions],
+) -> pd.DataFrame:
+    """Lee's `L = n / (1'V'V1 |zx| |zy|) * zx'V'Vzy`: how far two smoothed maps agree.
+
+    `V` counts each row among its own neighbours. Relabelling keeps a row's x and y together.
+
+    Examples:
+        >>> gpd_spassoc.datasets.load("columbus").spassoc.global_lee("CRIME", "INC").round(3)
+                   statistic  expected    std      z    p   n
+        CRIME_INC     -0.457    -0.122  0.048 -7.015  0.0  49
+    """
+    inputs = {f"{x}_{y}": [column_name(gdf, x), column_name(gdf, y)]}
+    return run_global(gdf, _test(global_.lee, inputs, options, star=True), weights)
+
+
+@verb(inference="randomization")
+def global_gamma(
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    pair: Pair = "product",
+    **options: Unpack[GammaOptions],
+) -> pd.DataFrame:
+    """`Gamma = sum_{i != j} w_ij Y(x_i, x_j)`, for any measure of a pair (Getis 1991).
+
+    Args:
+        pair: `Y`, as in `local_gamma`.
+
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus")
+        >>> columbus.spassoc.global_gamma("CRIME", pair="absolute").round(2)
+               statistic  expected    std     z    p   n
+        CRIME     619.31     945.5  54.41 -5.99  0.0  49
+    """
+    statistic = partial(global_.named_gamma, pair=checked_pair(pair))
+    return run_global(gdf, _test(statistic, _each(gdf, cols), options), weights)
+
+
+@verb(transform="none", inference="randomization")
+def join_counts(
+    gdf: gpd.GeoDataFrame, col: Hashable, weights: Weights = None, **options: Unpack[GammaOptions]
+) -> pd.DataFrame:
+    """Count the links within and between categories: `BB = sum w_ij x_i x_j / 2`, and so on.
+
+    Returns:
+        Rows `BB`, `BW` and `WW` for a column of booleans, or of 0 and 1, where B is true.
+            Otherwise a row for each pair of categories, named like `forest:water`.
+
+    Examples:
+        >>> gpd_spassoc.datasets.load("columbus").spassoc.join_counts("CP").round(2)
+            statistic  expected   std     z     p   n
+        BB       54.0     27.69  4.27  6.16  0.00  49
+        BW       26.0     60.20  5.16 -6.63  0.00  49
+        WW       38.0     30.10  4.39  1.80  0.07  49
+    """
+    plan = plan_of(options["inference"], options)
+    rows = Rows(gdf, options["missing"])
+    column = gdf[column_name(gdf, col)]
+    if column.dtype.kind == "f":
+        columns.numbers(column)  # refuses infinity
+    (cases,) = rows.take([[]], also=column.notna().to_numpy())
+    codes, categories = pd.factorize(column[cases.keep], sort=True)
+    columns.check_rows(len(codes), [col])
+    if len(categories) < 2:
+        raise ValueError(f"Column {col!r} is constant, so it has no pattern to test.")
+    way_out = "Join counts are for categories: bin the column, or use global_moran."
+    check_size(f"Column {col!r}", len(categories), "categories", MOST_CATEGORIES, way_out)
+
+    if list(categories) in ([0, 1], ["0", "1"]):
+        members = [("B", codes == 1), ("W", codes == 0)]
+        separator = ""
+    else:
+        members = [(str(category), codes == code) for code, category in enumerate(categories)]
+        separator = ":"
+    w = full_weights(rows.graphs([cases], weights)[0], options["transform"])
+    outcomes = {
+        a + separator + b: global_.joins(in_a, in_b, w, plan)
+        for (a, in_a), (b, in_b) in combinations_with_replacement(members, 2)
+    }
+    return global_table(outcomes.values(), options["alternative"], len(codes), outcomes)

@@ -1,0 +1,285 @@
+"""Local statistics of the cross-product family: where on the map is there a pattern?"""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Any, Unpack
+
+import geopandas as gpd
+import numpy as np
+
+from gpd_spassoc._messages import check_between
+from gpd_spassoc.frames import units
+from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames.columns import Columns, column_name
+from gpd_spassoc.frames.units import Distance
+from gpd_spassoc.graphs.specs import Weights
+from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.options import (
+    CrossProductOptions,
+    InferenceOptions,
+    LocalOptions,
+    plan_of,
+)
+from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
+from gpd_spassoc.pipeline.results import HOT_COLD, Family, Labels
+from gpd_spassoc.pipeline.rows import Rows
+from gpd_spassoc.pipeline.running import LocalTest, each_column, run_local
+from gpd_spassoc.pipeline.verb import verb
+from gpd_spassoc.stats.arrays import distinct_rows
+from gpd_spassoc.stats.association import interaction, local
+
+QUADRANTS = ("high-high", "low-low", "high-low", "low-high")
+# The second word of Moran's label says whether the neighbours are high or low for their null.
+MORAN = Labels(
+    QUADRANTS,
+    upper=("high-high", "low-low", "high-high", "low-low"),
+    lower=("high-low", "low-high", "high-low", "low-high"),
+)
+LEE = Labels(
+    (*QUADRANTS, "mixed"),
+    upper=("high-high", "low-low", "mixed", "mixed"),
+    lower=("mixed", "mixed", "high-low", "low-high"),
+)
+S = Labels(
+    ("hot spot", "cold spot", "mixed"), upper=("hot spot", "cold spot"), lower=("mixed", "mixed")
+)
+LIKENESS = Labels.of("similar", "dissimilar")
+DIFFERENCE = Labels(LIKENESS.own, upper=("dissimilar",), lower=("similar",))
+
+
+class InteractionOptions(InferenceOptions, LocalOptions):
+    """Those of the family, but with no graph to transform."""
+
+
+@verb()
+def local_moran(
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    against: Hashable | None = None,
+    **options: Unpack[CrossProductOptions],
+) -> gpd.GeoDataFrame:
+    """Find clusters of high or low values, and rows that go against their neighbours.
+
+    `I_i = z_i sum_j w_ij z_j / (sum z^2 / n)`, with `z` the deviations from the mean.
+
+    Args:
+        against: Take the neighbours' values from this column: the bivariate local Moran.
+
+    Returns:
+        The frame with `{col}_moran` and its `_z`, `_p`, `_q` and `_label`: `high-high`,
+            `low-low`, `high-low` or `low-high`, for the row and then its neighbours.
+
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus")
+        >>> columbus.spassoc.local_moran("CRIME")["CRIME_moran_label"].value_counts().head(3)
+        CRIME_moran_label
+        not significant    34
+        high-high          11
+        low-low             4
+        Name: count, dtype: int64
+    """
+    inputs = each_column(gdf, cols, "moran", options["name"])
+    if against is not None:
+        inputs = {name: [col, column_name(gdf, against)] for name, (col,) in inputs.items()}
+    return run_local(gdf, LocalTest.cross_product(local.moran, MORAN, inputs, options), weights)
+
+
+@verb()
+def local_geary(
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    joint: bool = False,
+    **options: Unpack[CrossProductOptions],
+) -> gpd.GeoDataFrame:
+    """Find rows that differ from their neighbours unusually little, or unusually much.
+
+    `c_i = sum_j w_ij (z_i - z_j)^2`, with `z` in standard deviations (divisor n - 1).
+
+    Args:
+        joint: Test the mean of `c_i` over the columns, in place of each column on its own.
+
+    Returns:
+        The frame with `{col}_geary`, or `geary` if joint, and its `_z`, `_p`, `_q` and `_label`:
+            `similar` or `dissimilar`.
+
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus")
+        >>> columbus.spassoc.local_geary(["CRIME", "INC"], joint=True)["geary"].head(2).round(3)
+        0    0.327
+        1    1.795
+        Name: geary, dtype: float64
+    """
+    inputs = each_column(gdf, cols, "geary", options["name"])
+    if joint:
+        inputs = {options["name"] or "geary": [col for (col,) in inputs.values()]}
+    test = LocalTest.cross_product(local.geary, DIFFERENCE, inputs, options)
+    return run_local(gdf, test, weights)
+
+
+@verb(transform="none")
+def local_g(
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    star: bool = False,
+    **options: Unpack[CrossProductOptions],
+) -> gpd.GeoDataFrame:
+    """Find hot and cold spots: neighbourhoods with a large or small share of the total.
+
+    `G_i = sum_j w_ij x_j / sum_{j != i} x_j` (Getis 1991). A column with negative values has no
+    shares, so its ratio is NaN, but it is tested all the same.
+
+    Args:
+        star: Count each row among its own neighbours: G*.
+
+    Returns:
+        The frame with `{col}_g` and its `_z`, `_p`, `_q` and `_label`: `hot spot` or `cold spot`.
+
+    Examples:
+        >>> sids = gpd_spassoc.datasets.load("sids")
+        >>> sids.spassoc.local_g("SIDR74", star=True).nlargest(2, "SIDR74_g_z")["NAME"].tolist()
+        ['Northampton', 'Bertie']
+    """
+    inputs = each_column(gdf, cols, "g", options["name"])
+    statistic = partial(local.getis_ord, star=star)
+    test = LocalTest.cross_product(statistic, HOT_COLD, inputs, options, star=star)
+    return run_local(gdf, test, weights)
+
+
+@verb()
+def local_s(
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    **options: Unpack[CrossProductOptions],
+) -> gpd.GeoDataFrame:
+    """Find places that stay far from the mean when the map is smoothed: Lee's local S*.
+
+    `S_i = (sum_j v_ij z_j)^2 / (sum z^2 / n)`, where `v` counts each row among its neighbours.
+
+    Returns:
+        The frame with `{col}_s` and its `_z`, `_p`, `_q` and `_label`: `hot spot` or `cold spot`
+            where S* is large, and `mixed` where the values cancel out unusually well.
+
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus")
+        >>> columbus.spassoc.local_s("CRIME")["CRIME_s"].mean().round(3).item()  # the global S*
+        0.529
+    """
+    inputs = each_column(gdf, cols, "s", options["name"])
+    test = LocalTest.cross_product(local.lee, S, inputs, options, star=True)
+    return run_local(gdf, test, weights)
+
+
+@verb()
+def local_lee(
+    gdf: gpd.GeoDataFrame,
+    x: Hashable,
+    y: Hashable,
+    weights: Weights = None,
+    **options: Unpack[CrossProductOptions],
+) -> gpd.GeoDataFrame:
+    """Find places where two smoothed maps agree or disagree: Lee's local L.
+
+    `L_i = (sum_j v_ij zx_j) (sum_j v_ij zy_j)`, in standard deviations (divisor n), where `v`
+    counts each row among its neighbours. Draws keep each row's x and y together.
+
+    Returns:
+        The frame with `{x}_{y}_lee` and its `_z`, `_p`, `_q` and `_label`: `high-high`,
+            `low-low`, `high-low` or `low-high`, for x and then y. It is `mixed` where L is
+            unusually close to zero.
+
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus")
+        >>> columbus.spassoc.local_lee("CRIME", "INC")["CRIME_INC_lee"].min().round(2).item()
+        -2.22
+    """
+    inputs = {options["name"] or f"{x}_{y}_lee": [column_name(gdf, x), column_name(gdf, y)]}
+    test = LocalTest.cross_product(local.lee, LEE, inputs, options, star=True)
+    return run_local(gdf, test, weights)
+
+
+@verb()
+def local_gamma(
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    pair: Pair = "product",
+    **options: Unpack[CrossProductOptions],
+) -> gpd.GeoDataFrame:
+    """Test any measure of a pair of values: `Gamma_i = sum_j w_ij Y(x_i, x_j)` (Getis 1991).
+
+    Args:
+        pair: `Y`, on the values as they are: `"product"`, `"squared"` or `"absolute"` difference,
+            `"cosine"` of the difference in degrees, or a function of two arrays.
+
+    Returns:
+        The frame with `{col}_gamma` and its `_z`, `_p`, `_q` and `_label`: `similar` or
+            `dissimilar` for differences and cosines, and otherwise `high` or `low`.
+
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus")
+        >>> columbus.spassoc.local_gamma("INC", pair=np.minimum)["INC_gamma"].head(2).round(2)
+        0    17.74
+        1    13.32
+        Name: INC_gamma, dtype: float64
+    """
+    inputs = each_column(gdf, cols, "gamma", options["name"])
+    statistic = partial(local.gamma, pair=checked_pair(pair))
+    by_name = {"squared": DIFFERENCE, "absolute": DIFFERENCE, "cosine": LIKENESS}
+    labels = by_name.get(pair if isinstance(pair, str) else "", Labels.of("high", "low"))
+    return run_local(gdf, LocalTest.cross_product(statistic, labels, inputs, options), weights)
+
+
+@verb()
+def local_interaction(
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    *,
+    decay: float = 1.0,
+    self_distance: Distance | None = None,
+    **options: Unpack[InteractionOptions],
+) -> gpd.GeoDataFrame:
+    """Find hot and cold spots with no neighbour rule: every row counts, less with distance.
+
+    `G_i = sum_j x_j d_ij^-decay / sum_j x_j` (Getis 1991, equation 2.13).
+
+    Args:
+        decay: The power of distance.
+        self_distance: A row's distance to itself, and to others at the same place. Without it
+            the row is left out of both sums.
+
+    Returns:
+        The frame with `{col}_interaction` and its `_z`, `_p`, `_q` and `_label`: `hot spot` or
+            `cold spot`.
+
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus")
+        >>> result = columbus.spassoc.local_interaction("CRIME", decay=2)
+        >>> result["CRIME_interaction_z"].max().round(1).item()
+        4.1
+    """
+    check_between("decay", decay, 0)
+    plan = plan_of(options["inference"], options)
+    rows = Rows(gdf, options["missing"])
+    inputs = each_column(gdf, cols, "interaction", options["name"])
+    own = 0.0 if self_distance is None else units.distance(self_distance, rows.crs, "self_distance")
+    new: dict[str, Any] = {}
+    for name, cases in zip(inputs, rows.take(list(inputs.values())), strict=True):
+        space = rows.space(cases)
+        if not own and len(distinct_rows(space.xy)[0]) < len(space):
+            raise ValueError(
+                "Some rows coincide at the same place, and decay divides by distance. "
+                "Give self_distance=, or merge those rows."
+            )
+        outcome = interaction.getis_ord(cases.values, space, float(decay), own, plan)
+        no_isolates = np.zeros(len(space), bool)
+        scores = cases.expand(results.score(outcome, HOT_COLD, options["alternative"], no_isolates))
+        new |= results.local_columns(name, scores, HOT_COLD, options, Family.of(scores["p"]))
+    return annotate(gdf, new)

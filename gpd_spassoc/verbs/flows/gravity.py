@@ -1,0 +1,69 @@
+"""Gravity models of flows between zones."""
+
+from collections.abc import Hashable
+from typing import Literal, Unpack
+
+import pandas as pd
+
+from gpd_spassoc.frames.flows.tables import FlowTable, Source
+from gpd_spassoc.models.gravity import Form, GravityResult
+from gpd_spassoc.pipeline.options import (
+    RowOptions,
+)
+from gpd_spassoc.pipeline.verb import verb
+
+
+@verb()
+def gravity(
+    flows: pd.DataFrame | FlowTable,
+    constraint: Literal["none", "origin", "destination", "both"] = "none",
+    *,
+    origin_mass: Hashable | None = None,
+    destination_mass: Hashable | None = None,
+    cost: Hashable | None = None,
+    decay: Literal["power", "exponential"] = "power",
+    competing: bool = False,
+    per_origin: bool = False,
+    unlisted: Literal["zero", "omit"] | None = None,
+    robust: bool = True,
+    **options: Unpack[RowOptions],
+) -> GravityResult:
+    """Fit `T_ij = k P_i^a P_j^b f(c_ij)` by Poisson likelihood (Getis 1991, equations 2.7 and 2.8).
+
+    Args:
+        constraint: The side whose fitted totals must equal the observed ones. A factor for each
+            zone then takes the place of that side's mass.
+        origin_mass: A column of the table or of the zones. By default each zone's total in the
+            fitted rows.
+        destination_mass: Likewise.
+        cost: A column. By default the distance between the zones' centres.
+        decay: `f(c)` is `c^-decay` or `exp(-decay c)`.
+        competing: Add the term `competition`, the power of `sum_{k != j} P_k / c_jk`.
+        per_origin: Fit the exponents for each origin, which also constrains the origins.
+        unlisted: Whether pairs with no row are fitted as `"zero"`, or left out (`"omit"`).
+            If you do not say, they are left out with a warning.
+        robust: Give sandwich standard errors, since real flows vary more than Poisson counts.
+
+    Examples:
+        >>> zones = gpd_spassoc.datasets.lattice(6)
+        >>> trips = gpd_spassoc.datasets.commutes(zones, decay=1.5)  # simulated
+        >>> trips.flows(zones=zones).gravity("both").params.round(1)
+        decay    1.5
+        dtype: float64
+    """
+    if (competing or per_origin) and constraint in ("destination", "both"):
+        reason = (
+            "Destination factors absorb competing=True"
+            if competing
+            else "per_origin=True fits each origin alone"
+        )
+        raise ValueError(f"{reason}, so it needs constraint='origin' or 'none'.")
+    form = Form(
+        "origin" if per_origin else constraint,
+        (origin_mass, destination_mass),
+        cost,
+        decay,
+        competing,
+        per_origin,
+    )
+    return GravityResult(Source(flows), form, unlisted, robust, options["missing"])

@@ -1,0 +1,117 @@
+"""Build neighbours, look at them, and average over them."""
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+import geopandas as gpd
+import numpy as np
+
+from gpd_spassoc.frames import geometry
+from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.frames.units import Distance
+from gpd_spassoc.graphs import exchange
+from gpd_spassoc.graphs.specs import Weights
+from gpd_spassoc.graphs.transforms import full_weights
+from gpd_spassoc.pipeline.options import NameOptions, RowOptions, TransformOptions
+from gpd_spassoc.pipeline.rows import Rows, take
+from gpd_spassoc.pipeline.running import each_column
+from gpd_spassoc.pipeline.verb import verb
+from gpd_spassoc.stats.arrays import link_rows
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph
+
+
+class LagOptions(TransformOptions, NameOptions):
+    """For `lag`."""
+
+
+@verb(transform="none")
+def weights(
+    gdf: gpd.GeoDataFrame,
+    spec: Weights = None,
+    *,
+    decay: float | None = None,
+    barriers: Any = None,
+    max_length: Distance | None = None,
+    tolerance: Distance | None = None,
+    **options: Unpack[TransformOptions],
+) -> "Graph":
+    """Build a libpysal `Graph` on the frame's index, to pass as `weights=` here or to PySAL.
+
+    Args:
+        spec: Anything that `weights=` takes.
+        decay: Weight each link by `distance ** -decay`.
+        barriers: Lines or polygons. Links that meet one are cut (Kim 2017).
+        max_length: Cut links that are longer than this.
+        tolerance: For rook and queen, also join polygons that overlap or lie this close.
+        transform: By default none, because every method applies its own.
+
+    Examples:
+        >>> baltimore = gpd_spassoc.datasets.load("baltimore")
+        >>> graph = baltimore.spassoc.weights("delaunay", max_length=25)
+        >>> graph.n, graph.n_edges
+        (211, 1208)
+    """
+    cases, w = take(
+        gdf,
+        [],
+        spec,
+        options["missing"],
+        decay=decay,
+        barriers=barriers,
+        max_length=max_length,
+        tolerance=tolerance,
+    )
+    return exchange.to_graph(full_weights(w, options["transform"]), gdf.index, cases.keep)
+
+
+@verb()
+def links(
+    gdf: gpd.GeoDataFrame, weights: Weights = None, **options: Unpack[RowOptions]
+) -> gpd.GeoDataFrame:
+    """The links as lines from centre to centre. A link that runs both ways appears twice.
+
+    Returns:
+        A row for each link: the index labels `focal` and `neighbor`, `weight` and `length`.
+
+    Examples:
+        >>> grid = gpd_spassoc.datasets.lattice(2)
+        >>> grid.spassoc.links("rook").drop(columns="geometry").head(2)
+           focal  neighbor  weight  length
+        0      0         1     1.0     1.0
+        1      0         2     1.0     1.0
+    """
+    cases, w = take(gdf, [], weights, options["missing"])
+    space = geometry.center_space(np.asarray(gdf.geometry.array)[cases.keep], gdf.crs)
+    labels = gdf.index[cases.keep].to_flat_index()
+    i, j = link_rows(w), w.indices
+    table = {
+        "focal": labels[i],
+        "neighbor": labels[j],
+        "weight": w.data,
+        "length": space.distance(i, j),
+    }
+    lines = geometry.segments(space.xy[i], space.xy[j], gdf.crs)
+    return gpd.GeoDataFrame(table, geometry=lines, crs=gdf.crs)
+
+
+@verb()
+def lag(
+    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[LagOptions]
+) -> gpd.GeoDataFrame:
+    """Add `{col}_lag = sum_j w_ij x_j`: by default the neighbours' mean. An isolate gets NaN.
+
+    Examples:
+        >>> grid = gpd_spassoc.datasets.lattice(2).assign(x=[1, 2, 3, 5])
+        >>> grid.spassoc.lag("x", "rook")["x_lag"].tolist()
+        [2.5, 3.0, 3.0, 2.5]
+    """
+    rows = Rows(gdf, options["missing"])
+    inputs = each_column(gdf, cols, "lag", options["name"])
+    taken = rows.take(list(inputs.values()), check=False)
+    new: dict[str, Any] = {}
+    for name, cases, w in zip(inputs, taken, rows.graphs(taken, weights), strict=True):
+        lagged = full_weights(w, options["transform"]) @ cases.values[:, 0]
+        new |= cases.expand({name: np.where(np.diff(w.indptr) > 0, lagged, np.nan)})
+    return annotate(gdf, new)
