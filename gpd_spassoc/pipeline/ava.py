@@ -163,7 +163,7 @@ class AvaTest:
         return Circles(summary.space.at(table[:, ANCHOR]), terms, summary.phi), null
 
     def columns(self, scores: Scores, status: Indices, families: list[Family]) -> dict[str, Any]:
-        """The result, from scores that were spread over all rows."""
+        """The result, from scores that were expanded to all rows."""
         alpha, adjust = self.options["alpha"], self.options["adjust"]
         moving = scores["n"] > 0
         positive, negative = (

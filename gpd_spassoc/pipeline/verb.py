@@ -34,6 +34,7 @@ COMMON_ARGUMENTS = {
     '`"delaunay"` for points.',
     "ax": "The matplotlib axes to draw on. By default a new figure.",
 }
+HOUSEKEEPING = ("name", "missing", "rng", "n_jobs", "progress")  # these are listed last
 
 
 class Option(NamedTuple):
@@ -85,8 +86,8 @@ def _spell_out(function: Callable[..., Any]) -> tuple[dict[str, Parameter], dict
     shared = {}
     if "options" in parameters:
         (group,) = get_args(parameters.pop("options").annotation)
-        for name, annotated in group.__annotations__.items():
-            annotation, shared[name] = get_args(annotated)
+        for name in sorted(group.__annotations__, key=lambda name: name in HOUSEKEEPING):
+            annotation, shared[name] = get_args(group.__annotations__[name])
             parameters[name] = Parameter(
                 name, Parameter.KEYWORD_ONLY, default=shared[name].default, annotation=annotation
             )

@@ -114,10 +114,10 @@ def with_constant(y: Vector, x: Matrix, fit: Fit, robust: bool) -> tuple[Vector,
 
 def balance(offset: Vector, zones: Sequence[Indices], totals: Sequence[Vector]) -> Vector:
     """exp(offset), scaled zone by zone to the given totals."""
-    even = np.ones(len(offset))
+    ones = np.ones(len(offset))
     # The fit sees y only through its totals, so any values with the right totals will do.
     return fit(
-        Factors(zones, even).fitted(totals),
+        Factors(zones, ones).fitted(totals),
         np.empty((0, len(offset))),
         zones,
         offset - offset.max(),
