@@ -6,6 +6,7 @@ import platform
 import re
 from importlib import metadata
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from benchmarks.jobs import Job
@@ -88,3 +89,12 @@ def chart(results: list[tuple[Job, dict[str, Any]]], path: Path) -> None:
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, loc="upper right")
     picture.savefig(path, dpi=110)
+
+
+def print_table(title: str, runs: dict[str, list[dict[str, float]]]) -> None:
+    """A row for each case, with the mean of each share over its runs."""
+    names = list(next(iter(runs.values()))[0])
+    print(f"\n| {title} | " + " | ".join(names) + " |\n|---|" + "--:|" * len(names))
+    for case, shares in runs.items():
+        means = [f"{fmean(run[name] for run in shares):.1%}" for name in names]
+        print(f"| {case} | " + " | ".join(means) + " |", flush=True)

@@ -5,7 +5,7 @@ the subpackages other than `datasets` are private.
 """
 
 from gpd_spassoc import datasets
-from gpd_spassoc._messages import SpassocWarning
+from gpd_spassoc._messages import SpassocAdvice, SpassocWarning
 from gpd_spassoc.accessors import Flows, Spassoc
 from gpd_spassoc.distributed import hook as _hook
 from gpd_spassoc.models.esf import EsfResult
@@ -43,11 +43,14 @@ from gpd_spassoc.verbs.drawing import (
     plot_variogram,
 )
 from gpd_spassoc.verbs.eigen import compare_filters, eigenvectors, esf, spectrum
-from gpd_spassoc.verbs.flows.ava import ava_oc, ava_sweep, corridors
+from gpd_spassoc.verbs.flows.ava import ava_oc, ava_sweep
+from gpd_spassoc.verbs.flows.corridors import corridors
 from gpd_spassoc.verbs.flows.drawing import explore_flows, plot_corridors, plot_flows, plot_sweep
 from gpd_spassoc.verbs.flows.gravity import gravity
+from gpd_spassoc.verbs.flows.local_k import local_k
+from gpd_spassoc.verbs.flows.shuffle import shuffle
 from gpd_spassoc.verbs.flows.vectors import to_lines, vectors
-from gpd_spassoc.verbs.flows.zones import crosstab, flow_local_g
+from gpd_spassoc.verbs.flows.zones import aggregate, crosstab, flow_local_g
 from gpd_spassoc.verbs.graphs import lag, links, weights
 from gpd_spassoc.verbs.regression import compare_weights, ols, sar
 
@@ -63,9 +66,11 @@ __all__ = [
     "OlsResult",
     "SarResult",
     "Spassoc",
+    "SpassocAdvice",
     "SpassocWarning",
     "Spectrum",
     "SpectrumComparison",
+    "aggregate",
     "ava_oc",
     "ava_sweep",
     "compare_filters",
@@ -94,6 +99,7 @@ __all__ = [
     "local_gamma",
     "local_geary",
     "local_interaction",
+    "local_k",
     "local_lee",
     "local_md",
     "local_moran",
@@ -109,6 +115,7 @@ __all__ = [
     "plot_variogram",
     "sar",
     "second_order",
+    "shuffle",
     "spectrum",
     "to_lines",
     "variogram",

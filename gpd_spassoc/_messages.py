@@ -16,12 +16,24 @@ class SpassocWarning(UserWarning):
     """Something about the input deserves a look, though the result is as documented."""
 
 
-def warn(message: str) -> None:
+class SpassocAdvice(UserWarning):
+    """The result is right as asked, but probably not what was meant.
+
+    It is not a `SpassocWarning`, so a pipeline that makes those fatal keeps running.
+    """
+
+
+def warn(message: str, category: type[Warning] = SpassocWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("gpd_spassoc.", "functools")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SpassocWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
+
+
+def advise(message: str) -> None:
+    """Say what was seen, and the call to try."""
+    warn(message, SpassocAdvice)
 
 
 def quietly() -> AbstractContextManager[Any]:

@@ -11,10 +11,10 @@ import geopandas as gpd
 import pandas as pd
 
 from gpd_spassoc.frames.columns import Columns
-from gpd_spassoc.frames.flows.tables import FlowTable
+from gpd_spassoc.frames.flows.tables import FlowTable, Unknown
 from gpd_spassoc.verbs import drawing, eigen, graphs, regression
 from gpd_spassoc.verbs.association import distance, global_, local, mahalanobis
-from gpd_spassoc.verbs.flows import ava, gravity, vectors, zones
+from gpd_spassoc.verbs.flows import ava, corridors, gravity, local_k, shuffle, vectors, zones
 from gpd_spassoc.verbs.flows import drawing as flow_drawing
 
 Arguments = ParamSpec("Arguments")
@@ -131,8 +131,9 @@ class Flows(FlowTable):
         destination: Columns | None = None,
         *,
         crs: Any = None,
-        zones: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+        zones: pd.DataFrame | gpd.GeoSeries | None = None,
         volume: Hashable | None = None,
+        unknown: Unknown | None = None,
     ) -> Self:
         """Say where the flows are. Results remember it, so a chain names them once.
 
@@ -140,8 +141,10 @@ class Flows(FlowTable):
             origin: An (x, y) pair of columns, or one column of points or of zone ids.
             destination: Likewise.
             crs: The CRS of coordinate columns. Names that say longitude and latitude mean 4326.
-            zones: The zones' shapes, indexed by id.
-            volume: The column with each flow's size.
+            zones: The zones' shapes, indexed by id, or a plain table of ids and coordinates.
+            volume: The column with each flow's size. One named like `flow` or `count` is found.
+            unknown: What to do with ids that the zones lack: `"raise"`, the default, or `"omit"`,
+                which takes them as missing.
 
         Examples:
             >>> sales = pd.DataFrame({"a": [0], "b": [0], "c": [30], "d": [40]})
@@ -149,15 +152,20 @@ class Flows(FlowTable):
             >>> moves.vectors()["length"].item()
             50.0
         """
-        return self._renamed(zones, origin=origin, destination=destination, crs=crs, volume=volume)
+        return self._renamed(
+            zones, origin=origin, destination=destination, crs=crs, volume=volume, unknown=unknown
+        )
 
     to_lines = Method(vectors.to_lines)
     vectors = Method(vectors.vectors)
 
     ava_oc = Method(ava.ava_oc)
     ava_sweep = Method(ava.ava_sweep)
-    corridors = Method(ava.corridors)
+    local_k = Method(local_k.local_k)
+    corridors = Method(corridors.corridors)
+    shuffle = Method(shuffle.shuffle)
 
+    aggregate = Method(zones.aggregate)
     crosstab = Method(zones.crosstab)
     local_g = Method(zones.flow_local_g)
     gravity = Method(gravity.gravity)

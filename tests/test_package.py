@@ -17,6 +17,7 @@ import pytest
 import gpd_spassoc
 from gpd_spassoc import datasets
 from gpd_spassoc.__main__ import main
+from gpd_spassoc.pipeline.verb import INHERITED
 from tests.manual import ROOT
 
 SPASSOC = """
@@ -26,11 +27,14 @@ SPASSOC = """
     ols sar esf compare_weights compare_filters
     plot explore plot_moran plot_links plot_variogram plot_correlogram
 """
-FLOWS = "ava_oc ava_sweep corridors vectors to_lines crosstab gravity plot_corridors plot_sweep"
+FLOWS = """
+    ava_oc ava_sweep local_k corridors shuffle vectors to_lines aggregate crosstab gravity
+    plot_corridors plot_sweep
+"""
 RENAMED = {"local_g": "flow_local_g", "plot": "plot_flows", "explore": "explore_flows"}
 CLASSES = """
-    Flows Spassoc SpassocWarning ModelResult OlsResult SarResult EsfResult GravityResult
-    Spectrum SpectrumComparison
+    Flows Spassoc SpassocAdvice SpassocWarning ModelResult OlsResult SarResult EsfResult
+    GravityResult Spectrum SpectrumComparison
 """
 # A part of the package may import only those on earlier lines, and itself.
 LAYERS = [
@@ -207,6 +211,7 @@ def test_an_option_of_another_method_is_refused(columbus):
     [
         ("ava_sweep", "ava_oc"),
         ("corridors", "ava_oc"),
+        ("corridors", "local_k"),
         ("plot_sweep", "ava_sweep"),
         ("plot_corridors", "corridors"),
         ("plot_moran", "local_moran"),
@@ -218,7 +223,7 @@ def test_a_method_that_calls_another_takes_its_options_and_defaults(outer, inner
     outer, inner = (inspect.signature(getattr(gpd_spassoc, n)).parameters for n in (outer, inner))
     for name, option in inner.items():
         if option.kind is option.KEYWORD_ONLY and name != "per_flow":
-            assert outer[name].default == option.default
+            assert outer[name].default in (option.default, INHERITED)
 
 
 def test_methods_pickle(columbus):

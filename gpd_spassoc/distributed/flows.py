@@ -14,12 +14,14 @@ from gpd_spassoc.distributed import routing
 from gpd_spassoc.distributed.routing import Partition, Tile
 from gpd_spassoc.distributed.summaries import Sample
 from gpd_spassoc.distributed.tiling import Tiling
+from gpd_spassoc.frames.flows import tables
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Crs, Distance
-from gpd_spassoc.pipeline import ava, results
-from gpd_spassoc.pipeline.ava import ANCHOR, DIRECTION, LENGTH, OTHER_END, AvaTest, FlowSummary
-from gpd_spassoc.pipeline.radius import checked_radius
+from gpd_spassoc.pipeline.flows import ava
+from gpd_spassoc.pipeline.flows.ava import AvaTest, FlowSummary
+from gpd_spassoc.pipeline.flows.radius import checked_radius
+from gpd_spassoc.pipeline.flows.reading import ANCHOR, DIRECTION, LENGTH, OTHER_END, check_enough
 from gpd_spassoc.pipeline.results import Family, Scores
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.space import Space
@@ -67,11 +69,12 @@ class _Digest(NamedTuple):
 
 
 def _digest(reader: _Reader, test: AvaTest, size: int, part: pd.DataFrame, number: int) -> _Digest:
-    table, moving, status, at_zero, crs, space = test.read(reader.source(part))
-    ids = Partition(moving, table).ids(number)
+    reading = test.read(reader.source(part))
+    table, space = reading.table, reading.space
+    ids = Partition(reading.moving, table).ids(number)
     extremes = _extremes(pd.DataFrame(table, ids), space, test)
     sample = Sample.of(ids, table, size, test.plan.seed)
-    return _Digest(sample, extremes, int((status == results.MISSING).sum()), at_zero, crs, space)
+    return _Digest(sample, extremes, reading.missing, reading.at_zero, reading.crs, space)
 
 
 def _merge(test: AvaTest, a: _Digest, b: _Digest) -> _Digest:
@@ -104,12 +107,18 @@ def _extremes(flows: pd.DataFrame, space: Space, test: AvaTest) -> pd.DataFrame:
 
 def run_ava(frame: Any, source: Source, test: AvaTest, radius: Distance) -> Any:
     frame, reader = routing.pinned(frame), _Reader.of(source)
-    test.read(reader.source(frame._meta))  # ends that cannot be found are refused before any work
+    if test.options["null"] == "gravity" or test.options["weighted"]:
+        raise NotImplementedError(
+            "null='gravity' and weighted=True need all flows in one place. Filter or aggregate the "
+            "frame, and .compute() it first."
+        )
+    needs = test.read(reader.source(frame._meta)).needs  # unknown ends are refused before any work
     of = functools.partial(_digest, reader, test, routing.setting("sample-size"))
     sample, extremes, missing, at_zero, crs, space = routing.summarize(
         frame, of, functools.partial(_merge, test)
     )
-    test.report(missing, at_zero, sample.n)
+    tables.report_missing(missing, at_zero, test.options["missing"], needs)
+    check_enough(sample.n)
     anchors = space.at(sample.table[:, ANCHOR])
     size = checked_radius(radius, anchors, sample.n, crs)
     if sample.n > len(anchors):
@@ -169,8 +178,8 @@ class _AvaJob:
         return {name: values[:0] for name, values in scores.items()}
 
     def evaluate(self, tile: Tile) -> Scores:
-        circles, null = self.test.prepare(tile.table, self.summary)
-        return ava.evaluate(circles, null, self.summary, self.radius, slice(tile.own))
+        own = slice(tile.own)
+        return next(self.test.against_vectors(tile.table, self.summary, [self.radius], own))
 
     def p_values(self, scores: Scores) -> list[Vector]:
         return ava.label_p(scores)

@@ -6,9 +6,9 @@ import importlib
 
 from gpd_spassoc.accessors import Flows, Spassoc
 from gpd_spassoc.distributed import association, flows
-from gpd_spassoc.pipeline.ava import run_ava
+from gpd_spassoc.pipeline.flows.ava import run_ava
+from gpd_spassoc.pipeline.flows.vectors import run_vectors
 from gpd_spassoc.pipeline.running import run_global, run_local
-from gpd_spassoc.pipeline.vectors import run_vectors
 
 # Dask may be at the very end of its own import, where `import dask.dataframe` cannot name it yet.
 DataFrame = importlib.import_module("dask.dataframe").DataFrame

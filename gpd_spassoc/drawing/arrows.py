@@ -9,7 +9,7 @@ import numpy as np
 from gpd_spassoc._messages import counted
 from gpd_spassoc.drawing import canvas
 from gpd_spassoc.drawing.classes import DEEP_BLUE, GREY, Classes
-from gpd_spassoc.drawing.view import View
+from gpd_spassoc.drawing.ink import WIDTHS, Strokes, View, WidthScale, visible
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.flows.tables import Ends
 from gpd_spassoc.stats.arrays import Matrix, Vector
@@ -17,70 +17,73 @@ from gpd_spassoc.stats.arrays import Matrix, Vector
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-WIDTH_STEPS = 6
+# The points of width that may cross a cell of the view before lines grow pale.
+ROOM = 1.0
+ROOM_IN_THE_BACKGROUND = 0.5
+WIDER_VIEW = 2  # what lies underneath is shown whole, if it is at most this many times as wide
+NUMBERED = 10  # corridors
 
 
-def flows(ends: Ends, classes: Classes, volume: Vector | None, ax: Axes | None) -> Axes:
-    ax, lines = canvas.axes(ax), _lines(ends)
-    view = View.of(lines[ends.known])
-    share = _volume_shares(volume, lines)
-    steps = np.ones(len(lines)) if share is None else 0.5 + 2.5 * share
-    bold = sum(int((classes.codes == c).sum()) for c in classes.layers() if not classes.faint(c))
-    width = float(np.clip(22 / np.sqrt(max(bold, 1)), 0.45, 1.3))
+def flows(ends: Ends, classes: Classes, volume: Vector | None, unit: str, ax: Axes) -> Axes:
+    """`unit` is what the key to widths counts."""
+    volume = np.ones(len(ends.origin)) if volume is None else volume
+    shown = ends.known & (volume > 0)
+    lines = _lines(ends)[shown]
+    view = View.of(lines)
+    strokes = Strokes.of(lines, classes.codes[shown], volume[shown])
+    _frame(ax, view, ends, strokes.complete)
+    moving = (strokes.lines[:, 0] != strokes.lines[:, 1]).any(axis=1)
+    # Flows within a zone, often the largest, are dots, and do not set the scale.
+    scale = WidthScale.of(strokes.lines[moving], strokes.sizes[moving], view)
     for code in classes.layers():
-        rows, color = ends.known & (classes.codes == code), classes.colors[code]
-        some, widths = lines[rows], width * steps[rows]
-        if classes.names[code] == "stationary":
-            ax.scatter(some[:, 0, 0], some[:, 0, 1], s=2, c=color, alpha=0.4, linewidths=0)
-        elif classes.faint(code):
-            _threads(ax, some, view)
-        else:
-            alpha = min(0.9, 1.2 * width) * view.opacity(some, 6)
-            if share is not None:  # a large flow stays visible in a crowd of small ones
-                alpha = np.maximum(alpha * min(1, 300 / bold), 0.9 * share[rows])
-            for step in np.unique(widths):
-                _arrows(ax, some[widths == step], step, color, alpha[widths == step])
-    _frame(ax, view, ends)
+        still = (strokes.codes == code) & ~moving
+        if still.any():
+            x, y = strokes.lines[still, 0].T
+            ax.scatter(x, y, s=4, c=classes.colors[code], alpha=0.6, linewidths=0, zorder=3)
+        rows = (strokes.codes == code) & moving
+        color = None if classes.faint(code) else classes.colors[code]
+        _draw(ax, strokes.lines[rows], scale(strokes.sizes[rows]), color, view)
     handles = [_handle(*entry, name) for name, entry in classes.legend().items()]
+    if moving.any() and scale.largest > 2 * (smallest := strokes.sizes[moving][0]):
+        handles += _width_key(scale, smallest, unit)
     return canvas.finish_map(ax, classes.title, handles)
 
 
-def corridors(ends: Ends, bundles: Ends, sizes: Vector, ax: Axes | None) -> Axes:
-    ax, lines = canvas.axes(ax), _lines(ends)[ends.known]
+def corridors(ends: Ends, volume: Vector, means: Ends, sizes: Vector, ax: Axes) -> Axes:
+    """`volume` is each flow's part in the `sizes`."""
     from matplotlib.patheffects import withStroke
 
-    view, means = View.of(lines), _lines(bundles, like=ends)
-    _threads(ax, lines, view)
-    for number, (size, line) in enumerate(zip(sizes, means, strict=True), start=1):
-        width = 1 + 4 * np.sqrt(size / sizes.max())
-        _arrows(ax, line[None], width, DEEP_BLUE, np.full(1, 0.9), edgecolor="white", linewidth=0.5)
-        if number <= 10:  # just behind the tail, where it does not hide a short arrow
-            back = line[0] - line[1]
-            ax.annotate(
-                str(number),
-                tuple(line[0]),
-                tuple(6 * back / (np.hypot(*back) or 1)),
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                fontsize="x-small",
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-            )
+    shown = ends.known & (volume > 0)
+    lines = _lines(ends)[shown]
+    view = View.of(lines)
+    strokes = Strokes.of(lines, np.zeros(len(lines), int), volume[shown])
+    _frame(ax, view, ends, strokes.complete)
+    thin = WidthScale.of(strokes.lines, strokes.sizes, view)
+    _draw(ax, strokes.lines, np.minimum(thin(strokes.sizes), 1), None, view)
+
+    smallest_first = _lines(means, like=ends)[::-1]
+    scale = WidthScale(sizes.max(initial=1), 5.0)
+    _arrows(ax, smallest_first, scale(sizes[::-1]), DEEP_BLUE, np.full(len(sizes), 0.85))
+    for number, (start, end) in enumerate(smallest_first[::-1][:NUMBERED], start=1):
+        back = start - end  # just behind the tail, where it does not hide a short arrow
+        ax.annotate(
+            str(number),
+            tuple(start),
+            tuple(6 * back / (np.hypot(*back) or 1)),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize="x-small",
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+        )
     inside = int(sizes.sum())
     handles = [
         _handle(f"in corridors ({inside:,})", DEEP_BLUE),
-        _handle(f"other flows ({len(lines) - inside:,})", GREY),
+        _handle(f"other flows ({int(volume[shown].sum()) - inside:,})", GREY),
     ]
-    _frame(ax, view, ends)
+    if len(sizes):
+        handles += _width_key(scale, sizes.min() / 2, "flows")
     return canvas.finish_map(ax, counted(len(sizes), "corridor"), handles)
-
-
-def _volume_shares(volume: Vector | None, lines: Matrix) -> Vector | None:
-    """From 0 to 1, in a few steps. Flows within a zone, often the largest, do not set the scale."""
-    if volume is None or not (drawn := (volume > 0) & (lines[:, 0] != lines[:, 1]).any(1)).any():
-        return None
-    share = np.sqrt(np.clip(np.nan_to_num(volume) / np.quantile(volume[drawn], 0.98), 0, 1))
-    return np.rint(share * WIDTH_STEPS) / WIDTH_STEPS
 
 
 def _lines(ends: Ends, like: Ends | None = None) -> Matrix:
@@ -96,38 +99,78 @@ def _lines(ends: Ends, like: Ends | None = None) -> Matrix:
     return np.stack([start, geometry.short_way(start, ends.destination, ends.crs)], axis=1)
 
 
-def _threads(ax: Axes, lines: Matrix, view: View) -> None:
+def _draw(ax: Axes, lines: Matrix, widths: Vector, color: str | None, view: View) -> None:
+    """Arrows in a colour, or with None the background's grey threads."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import to_rgba_array
 
-    if len(lines):
-        colors = to_rgba_array(canvas.LINE_GREY, 0.7 * view.opacity(lines, 1.5))
-        style: dict[str, Any] = {"linewidths": 0.5, "capstyle": "round", "zorder": 1.5}
-        ax.add_collection(LineCollection(list(lines), colors=colors, **style))
+    if not len(lines):
+        return
+    # A line too thin to draw is drawn paler in its place, which takes the same ink.
+    drawn = np.maximum(widths, WIDTHS[0])
+    room = ROOM if color else ROOM_IN_THE_BACKGROUND
+    opacity = visible(widths / drawn * view.opacity(lines, room, widths))
+    lines, drawn, opacity = lines[opacity > 0], drawn[opacity > 0], opacity[opacity > 0]
+    if color:
+        _arrows(ax, lines, drawn, color, 0.9 * opacity)
+        return
+    colors = to_rgba_array(canvas.LINE_GREY, 0.6 * opacity)
+    threads = LineCollection(list(lines), colors=colors, linewidths=drawn, zorder=1.5)
+    ax.add_collection(threads, autolim=False)
 
 
-def _arrows(
-    ax: Axes, lines: Matrix, points: float, color: str, alpha: Vector, **style: Any
-) -> None:
+def _arrows(ax: Axes, lines: Matrix, widths: Vector, color: str, opacity: Vector) -> None:
+    """Each keeps to its right, so that the two directions of a route both show."""
+    from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.colors import to_rgba_array
+    from matplotlib.transforms import IdentityTransform
 
-    head = max(3.0, 3.5 / points)  # in widths; a thin arrow still needs a head that shows
-    ax.quiver(
-        *lines[:, 0].T,
-        *(lines[:, 1] - lines[:, 0]).T,
-        angles="xy",
-        scale_units="xy",
-        scale=1,
-        units="inches",
-        width=points / 72,
-        headwidth=head,
-        headlength=1.3 * head,
-        headaxislength=1.15 * head,
-        minlength=2 / min(points, 2),
-        color=to_rgba_array(color, alpha),
+    if not len(lines):
+        return
+    # Positions on the page are complex numbers here, in points. So a product turns a shape.
+    per_point = _data_per_point(ax)
+    start, end = ((lines / per_point) @ (1, 1j)).T
+    length = np.abs(end - start)
+    heading = (end - start) / np.where(length > 0, length, 1)
+    aside = -1j * heading * widths * 0.6
+    head_length = np.minimum(2.5 + 1.6 * widths, 0.6 * length)
+    head_width = np.minimum(1.8 + 1.8 * widths, widths + head_length)
+    neck = end + aside - heading * head_length
+
+    def as_data(positions: Matrix) -> Matrix:
+        return np.stack([positions.real, positions.imag], axis=-1) * per_point
+
+    colors = to_rgba_array(color, opacity)
+    shafts = LineCollection(
+        list(as_data(np.column_stack([start + aside, neck]))),
+        colors=colors,
+        linewidths=widths,
+        capstyle="butt",
         zorder=2,
-        **style,
     )
+    corners = heading[:, None] * np.column_stack(
+        [head_length, 0.5j * head_width, -0.5j * head_width]
+    )
+    heads = PolyCollection(
+        list(np.stack([corners.real, corners.imag], axis=-1)),
+        sizes=[1],  # the corners are in points, as a marker's are
+        offsets=as_data(neck),
+        offset_transform=ax.transData,
+        transform=IdentityTransform(),
+        facecolors=colors,
+        linewidths=0,
+        zorder=2,
+    )
+    ax.add_collection(shafts, autolim=False)
+    ax.add_collection(heads, autolim=False)
+
+
+def _data_per_point(ax: Axes) -> Vector:
+    """In x and y, at the axes' present size."""
+    points = np.array([ax.bbox.width, ax.bbox.height]) * 72 / ax.figure.dpi
+    extent = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    stretch = np.array([1, float(ax.get_aspect())])
+    return (extent * stretch / points).max() / stretch
 
 
 def _handle(label: str, color: str, name: str = "") -> Any:
@@ -138,15 +181,27 @@ def _handle(label: str, color: str, name: str = "") -> Any:
     return canvas.stroke(label, color, linewidth=2)
 
 
-def _frame(ax: Axes, view: View, ends: Ends) -> None:
+def _width_key(scale: WidthScale, smallest: float, unit: str) -> list[Any]:
+    style = {"color": "#555555", "solid_capstyle": "butt"}
+    return [
+        canvas.stroke(f"{size:,.12g} {unit}".strip(), linewidth=scale(np.array(size)), **style)
+        for size in scale.key(smallest)
+    ]
+
+
+def _frame(ax: Axes, view: View, ends: Ends, complete: bool) -> None:
     (west, south), (east, north) = view.low, view.high
-    if view.strays:
-        note = f"{counted(view.strays, 'flow')} beyond this view"
+    notes = [f"{counted(view.strays, 'flow')} beyond this view"] if view.strays else []
+    if not complete:
+        notes.append("a sample of the flows is drawn")
+    if notes:
         place = {"transform": ax.transAxes, "ha": "center", "va": "top"}
-        ax.text(0.5, 0, note, place, fontsize="x-small", color="#666666")
-        ax.set(xlim=(west, east), ylim=(south, north))
-    else:
+        ax.text(0.5, 0, "; ".join(notes), place, fontsize="x-small", color="#666666")
+    underneath = ax.has_data() and ax.get_autoscale_on() and not view.strays
+    if underneath and max(ax.dataLim.size) <= WIDER_VIEW * (view.high - view.low).max():
         ax.update_datalim([view.low, view.high])
         ax.autoscale_view()
+    else:
+        ax.set(xlim=(west, east), ylim=(south, north))
     latitude = min(abs(south + north) / 2, 80) if units.in_degrees(ends.crs) else 0
     ax.set_aspect(1 / np.cos(np.radians(latitude)))

@@ -19,7 +19,7 @@ RED, BLUE, DEEP_BLUE, VERMILION, GREY = "#d7191c", "#2c7bb6", "#0072b2", "#d55e0
 COLORS = {
     **dict.fromkeys(["high-high", "hot spot", "high"], RED),
     **dict.fromkeys(["low-low", "cold spot", "low"], BLUE),
-    **dict.fromkeys(["cluster", "similar", "positive"], DEEP_BLUE),
+    **dict.fromkeys(["cluster", "similar", "positive", "bundled"], DEEP_BLUE),
     **dict.fromkeys(["outlier", "dissimilar", "negative"], VERMILION),
     "high-low": "#fdae61",
     "low-high": "#abd9e9",

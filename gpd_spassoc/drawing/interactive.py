@@ -13,7 +13,7 @@ import shapely
 from gpd_spassoc._messages import check_size, require
 from gpd_spassoc.drawing.canvas import LINE_GREY
 from gpd_spassoc.drawing.classes import Classes
-from gpd_spassoc.drawing.view import View
+from gpd_spassoc.drawing.ink import View
 from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Crs

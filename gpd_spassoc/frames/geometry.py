@@ -79,16 +79,21 @@ def other_shapes(given: Any, crs: Crs, option: str) -> gpd.GeoSeries:
     return series if series.crs is None or series.crs == crs else series.to_crs(crs)
 
 
+def areas(shapes: Vector, crs: Crs) -> Vector:
+    """In squared distance units."""
+    if not units.in_degrees(crs):
+        return shapely.area(shapes)
+    # Edges follow parallels, not geodesics, so they are cut short.
+    return gpd.GeoSeries(shapely.segmentize(shapes, 0.1), crs=crs).to_crs(6933).area.to_numpy()
+
+
 def area_of(area: Any, crs: Crs) -> float:
     """A study area, given as a number or as polygons, in squared distance units."""
     if isinstance(area, int | float | np.number | str):
         size = np.nan if isinstance(area, str | bool) else float(area)
     else:
         shapes = np.asarray(other_shapes(area, crs, "area").dropna().array)
-        whole = shapely.union_all(shapely.make_valid(shapes))
-        if units.in_degrees(crs):  # edges follow parallels, not geodesics, so they are cut short
-            whole = gpd.GeoSeries([shapely.segmentize(whole, 0.1)], crs=crs).to_crs(6933).iloc[0]
-        size = whole.area
+        size = areas(np.array([shapely.union_all(shapely.make_valid(shapes))]), crs)[0]
     if not 0 < size < np.inf:
         raise ValueError("area= must be a positive number, in squared distance units, or polygons.")
     return size

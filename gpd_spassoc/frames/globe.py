@@ -77,8 +77,16 @@ class Globe(Space):
             return 2 * abs(self.geod.polygon_area_perimeter([0, 90, 180, 270], [0, 0, 0, 0])[0])
         return abs(self.geod.polygon_area_perimeter(*self.xy[self.hull()].T)[0])
 
-    def middle(self, xy: Matrix) -> Vector:
-        return self._degrees(self.at(xy).points.mean(axis=0, keepdims=True))[0]
+    def middle(self, xy: Matrix, weights: Vector) -> Vector:
+        return self._degrees(np.average(self.at(xy).points, axis=0, weights=weights)[None])[0]
+
+    def unit_lengths(self) -> Matrix:
+        """Metres in a degree, from the ellipsoid's two radii of curvature."""
+        latitude = np.radians(self.xy[:, 1])
+        flattening = 1 - self.geod.es * np.sin(latitude) ** 2
+        along_parallel = self.geod.a / np.sqrt(flattening) * np.cos(latitude)
+        along_meridian = self.geod.a * (1 - self.geod.es) / flattening**1.5
+        return np.radians(np.column_stack([along_parallel, along_meridian]))
 
     def _degrees(self, points: Matrix) -> Matrix:
         x, y, z = points.T

@@ -81,8 +81,7 @@ class GravityResult(ModelResult):
         self, source: Source, form: Form, unlisted: str | None, robust: bool, missing: str
     ) -> None:
         zoned, volume = Zoned(source), source.volume_column()
-        y = columns.numbers(source.frame[volume])
-        columns.check_not_negative(y, volume, "A volume must be zero or more.")
+        y = np.asarray(source.volumes())
         self._form, self._zones = form, source.zones
         cost, masses = self._inputs(zoned)
         keep = (

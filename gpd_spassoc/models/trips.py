@@ -22,8 +22,7 @@ class Zoned:
 
     def __init__(self, source: Source) -> None:
         self.frame, self.space = source.frame, None
-        given = source.known_zones()
-        self.zones = None if given is None else zones.Zones(given)
+        self.zones = source.known_zones()
         a, b = (self.frame[name] for name in source.zone_columns())
         if self.zones is None:
             self.ids, self.origin, self.destination = zones.zones_of_ids(a, b)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -49,8 +50,11 @@ class Family(NamedTuple):
     q: Callable[[Vector], Vector]
 
     @classmethod
-    def of(cls, p: Vector) -> Family:
-        return cls(int((~np.isnan(p)).sum()), false_discovery)
+    def of(cls, p: Vector, copies: Indices | None = None) -> Family:
+        """A row that stands for several identical trips is that many `copies` of a test."""
+        tested = ~np.isnan(p)
+        size = tested.sum() if copies is None else copies[tested].sum()
+        return cls(int(size), functools.partial(false_discovery, copies=copies))
 
     def adjusted(self, p: Vector, adjust: str | None) -> Vector:
         if adjust is None:

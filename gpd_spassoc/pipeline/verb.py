@@ -32,6 +32,8 @@ COMMON_ARGUMENTS = {
     "weights": 'The neighbours: `"queen"`, `"rook"`, `"delaunay"`, `"knn:4"`, `"band:500 m"`, a '
     'libpysal graph, a sparse matrix or a weights file. By default `"queen"` for polygons and '
     '`"delaunay"` for points.',
+    "radius": 'Of the circles: a number in the CRS\'s units, or text such as `"500 m"`.',
+    "context": "Shapes to draw underneath, such as a coast or a city's districts, in any CRS.",
     "ax": "The matplotlib axes to draw on. By default a new figure.",
 }
 HOUSEKEEPING = ("name", "missing", "rng", "n_jobs", "progress")  # these are listed last
@@ -43,6 +45,21 @@ class Option(NamedTuple):
     default: Any
     explanation: str
     check: Check | None = None
+
+
+class _Inherited:
+    def __repr__(self) -> str:
+        return "..."
+
+
+INHERITED: Any = _Inherited()  # a default that is left to the verb which the option is passed on to
+
+
+def inherit(inner: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were given, and an inner verb's defaults for the rest of its own."""
+    parameters = inspect.signature(inner).parameters
+    defaults = {name: parameters[name].default for name in options if name in parameters}
+    return defaults | {name: value for name, value in options.items() if value is not INHERITED}
 
 
 def verb(**defaults: Any) -> Callable[[Function], Function]:
@@ -66,7 +83,7 @@ def verb(**defaults: Any) -> Callable[[Function], Function]:
             call.apply_defaults()
             given = call.arguments
             for name, value in given.items():
-                if check := checks[name]:
+                if (check := checks[name]) and value is not INHERITED:
                     check(name, value)
             threaded = "n_jobs" in given
             with running(given["n_jobs"], given["progress"]) if threaded else nullcontext():

@@ -22,7 +22,7 @@ else:
 
 def link_rows(w: Sparse) -> Indices:
     """The row of each stored weight, as `w.indices` is its column."""
-    return np.repeat(np.arange(w.shape[0]), np.diff(w.indptr))
+    return np.repeat(np.arange(w.shape[0], dtype=np.intp), np.diff(w.indptr))
 
 
 def row_sums(w: Sparse) -> Vector:
@@ -50,6 +50,15 @@ def distinct_rows(table: Matrix) -> tuple[Indices, Indices]:
     kind = np.empty(len(table), np.intp)
     kind[order] = np.cumsum(is_first) - 1
     return order[is_first], kind
+
+
+def renumber(numbers: Indices, below: int) -> tuple[Indices, Indices]:
+    """The distinct numbers in order, and each one's place among them, as from `np.unique`."""
+    if below > 10 * len(numbers):
+        return np.unique(numbers, return_inverse=True)
+    seen = np.zeros(below, bool)  # ticking numbers off a short list is far quicker than sorting
+    seen[numbers] = True
+    return np.flatnonzero(seen), (np.cumsum(seen) - 1)[numbers]
 
 
 def divide(numerator: Any, denominator: Any) -> Any:

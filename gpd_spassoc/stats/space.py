@@ -8,10 +8,12 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
+from gpd_spassoc._tasks import run
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 
 # A point that is exactly a given distance away is within it, whatever the rounding.
 EDGE = 1 + 1e-9
+TILE = 128  # nearby circles that are summed together
 
 
 class Space:
@@ -32,7 +34,10 @@ class Space:
         return type(self)(xy)
 
     def __getitem__(self, rows: Indices | Mask | slice) -> Self:
-        return self.at(self.xy[rows])
+        some = self.at(self.xy[rows])
+        if "points" in vars(self) and self.points is not self.xy:  # they are dear to work out
+            some.points = self.points[rows]
+        return some
 
     @functools.cached_property
     def points(self) -> Matrix:
@@ -69,6 +74,16 @@ class Space:
             inside[i, j] = self.distance(rows[i], others[j]) <= radius * EDGE
         return inside
 
+    def pairs_with(self, others: Space, radius: float) -> tuple[Indices, Indices]:
+        """Each of these points with each of the others that lies within the radius."""
+        sure, possible = self.chords(radius)
+        pairs = self.tree.sparse_distance_matrix(others.tree, possible, output_type="ndarray")
+        doubtful = np.flatnonzero(pairs["v"] > sure)
+        if len(doubtful):
+            starts, ends = self.xy[pairs["i"][doubtful]], others.xy[pairs["j"][doubtful]]
+            pairs = np.delete(pairs, doubtful[self.vectors(starts, ends)[0] > radius * EDGE])
+        return pairs["i"], pairs["j"]
+
     def flat(self) -> Matrix:
         """Plane coordinates, centred, in which circles are still circles."""
         return self.xy - (self.xy.min(axis=0) + self.xy.max(axis=0)) / 2
@@ -81,8 +96,12 @@ class Space:
         x, y = self.flat()[self.hull()].T
         return abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
-    def middle(self, xy: Matrix) -> Vector:
-        return xy.mean(axis=0)
+    def middle(self, xy: Matrix, weights: Vector) -> Vector:
+        return np.average(xy, axis=0, weights=weights)
+
+    def unit_lengths(self) -> Matrix:
+        """How long a step of 1 in x, and in y, is at each point."""
+        return np.ones_like(self.xy)
 
     def extent(self) -> float:
         """The diagonal of the box around the points."""
@@ -106,6 +125,19 @@ class Space:
         low, high = points.min(axis=0), points.max(axis=0)
         ball = (np.linalg.norm(high - low) / 2 + reach) * EDGE + 1e-15 * np.abs(high).max()
         return np.array(self.tree.query_ball_point((low + high) / 2, ball), np.intp)
+
+    def circle_sums(self, radius: float, values: Matrix) -> Matrix:
+        """For each point, the sum of the rows of `values` that lie within the radius of it."""
+        sums = np.empty_like(values)
+
+        def fill(tile: Indices) -> None:
+            others = self.around(tile, radius)
+            inside = self.within(tile, others, radius)
+            used = inside.any(axis=0)
+            sums[tile] = inside[:, used].astype(values.dtype) @ values[others[used]]
+
+        list(run(fill, self.tiles(TILE), "circles"))
+        return sums
 
     def sampled_counts(self, radius: float) -> Indices:
         """How many points lie within the radius of each of a few hundred, spread evenly."""

@@ -7,9 +7,10 @@ from matplotlib.colors import to_hex
 
 from gpd_spassoc import datasets
 from gpd_spassoc.drawing.classes import P_CLASSES
-from gpd_spassoc.drawing.view import View
+from gpd_spassoc.drawing.ink import View
 from tests.maps import grid
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* of the moving flows are positive")
 HOSTILE = "</script><img src=x onerror=alert(1)>`${alert(2)}`{{ 7*191 }}$\\frac$'\""
 
 
@@ -86,7 +87,7 @@ def test_a_map_of_drivers_counts_each_column(columbus):
 def test_a_category_that_only_starts_like_a_label_is_drawn_as_itself():
     moves = datasets.house_moves(300).assign(kind="isolated farm").astype({"kind": "category"})
     ax = moves.flows.plot("kind")
-    drawn = to_hex(ax.collections[0].get_facecolor()[0])
+    drawn = to_hex(ax.collections[-1].get_facecolor()[0])
     assert legend(ax)["isolated farm (300)"].get_color() == drawn
 
 

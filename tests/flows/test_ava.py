@@ -16,6 +16,7 @@ from gpd_spassoc.stats.inference import draws
 from tests.flows.tables import from_stations, in_degrees, random_flows
 from tests.maps import assert_within_monte_carlo
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* of the moving flows are positive")
 RESULTS = ["ava", "ava_n", "ava_p_cluster", "ava_p_similar", "ava_p_dissimilar"]
 
 

@@ -12,6 +12,8 @@ import pytest
 import gpd_spassoc
 from tests.releases import calls
 
+# Advice is new, and is no break: a released program that makes SpassocWarning fatal runs on.
+pytestmark = pytest.mark.filterwarnings("ignore::gpd_spassoc.SpassocAdvice")
 HERE = Path(__file__).parent
 
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 
 ORIGIN = "origin|orig|org|ori|from|start|begin|pickup|pu|source|src|home|departure|dep|o|s"
 DESTINATION = "destination|dest|dst|des|to|end|finish|dropoff|do|target|tgt|work|arrival|arr|d|e"
 PLACE = "(?:station|stop|point|pt|location|loc|place|airport|centroid|zone|coordinate|coord)*"
 AXES = {"lon": "longitude|long|lng|lon", "lat": "latitude|lat", "x": "easting|x", "y": "northing|y"}
+PLACE_ID = f"{PLACE}(?:id|code|number|fips|geoid)"
 VOLUME = "flows?|volume|count|trips|migrants|commuters|workers"
+WHEN = {"time", "date", "datetime", "timestamp", "at", "hour", "day", "month", "year"}
 
 Pair = tuple[Hashable, Hashable]
 
@@ -24,10 +26,7 @@ def axis_of(name: Hashable) -> str | None:
     """Whether a name says longitude or latitude."""
     if found := _parse(name):
         return found[1] if found[1] in ("lon", "lat") else None
-    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()
-    said = [
-        axis for axis in ("lon", "lat") if re.search(f"(?<![a-z])({AXES[axis]})(?![a-z])", words)
-    ]
+    said = [axis for axis in ("lon", "lat") if set(AXES[axis].split("|")) & set(_words(name))]
     return said[0] if len(said) == 1 else None
 
 
@@ -66,6 +65,13 @@ def coordinate_pairs(columns: Iterable[Hashable]) -> list[tuple[Pair, Pair]]:
     return found
 
 
+def place_coordinates(columns: Collection[Hashable]) -> list[Pair]:
+    """Every way to read a table of places as x and y."""
+    found = {axis: matching(columns, f"{PLACE}(?:{words})") for axis, words in AXES.items()}
+    in_degrees = [(x, y) for x in found["lon"] for y in found["lat"]]
+    return in_degrees or [(x, y) for x in found["x"] for y in found["y"]]
+
+
 def _go_together(start: str, end: str, across: str) -> bool:
     if start.isdigit() or end.isdigit():
         return start + end in ("01", "12")
@@ -86,3 +92,19 @@ def named_ends(columns: Iterable[Hashable]) -> tuple[list[Hashable], list[Hashab
 
 def matching(columns: Iterable[Hashable], pattern: str) -> list[Hashable]:
     return [name for name in columns if re.fullmatch(pattern, squeeze(name))]
+
+
+def about_destination(columns: Collection[Hashable]) -> list[Hashable]:
+    """Columns that describe the place where a flow ends, such as `end_station_name`."""
+    ends = set(DESTINATION.split("|"))
+    found = named_ends(columns)[1]
+    for name in columns:
+        words = _words(name)
+        if len(words) > 1 and {words[0], words[-1]} & ends and not WHEN & set(words):
+            found.append(name)
+    return found
+
+
+def _words(name: Hashable) -> list[str]:
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", str(name))
+    return re.findall("[a-z]+", spaced.lower())

@@ -9,12 +9,17 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
+from gpd_spassoc._messages import check_choice
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.columns import column_name, column_names
+from gpd_spassoc.frames.flows.zones import Zones
 from gpd_spassoc.frames.units import Crs
 
 KEY, VERSION = "gpd_spassoc", 1
+MOST_ZONES = 20_000  # whose centres are remembered
+MOST_VERTICES = 200_000  # of zones whose shapes are: about 6 MB of text
 
 
 class Naming(NamedTuple):
@@ -25,9 +30,17 @@ class Naming(NamedTuple):
     crs: Crs = None
     volume: Hashable | None = None
     centers: str | None = None  # of zones, as JSON: one string costs pandas nothing to copy
+    shapes: str | None = None  # of those zones, as hexadecimal WKB, if `aggregate` made the table
+    omit_unknown: bool = False  # ids that the zones lack
 
     def updated(
-        self, frame: pd.DataFrame, origin: Any, destination: Any, crs: Any, volume: Any
+        self,
+        frame: pd.DataFrame,
+        origin: Any,
+        destination: Any,
+        crs: Any,
+        volume: Any,
+        unknown: Any = None,
     ) -> Naming:
         """With what the user has named. New ends start afresh: the old CRS may not be theirs."""
         naming = self
@@ -41,7 +54,10 @@ class Naming(NamedTuple):
                 )
             naming = self if ends == self[:2] else Naming(*ends)
         if crs is not None:
-            naming = naming._replace(crs=units.parse_crs(crs), centers=None)
+            naming = naming._replace(crs=units.parse_crs(crs), centers=None, shapes=None)
+        if unknown is not None:
+            check_choice("unknown", unknown, ("raise", "omit"))
+            naming = naming._replace(omit_unknown=unknown == "omit")
         return naming if volume is None else naming._replace(volume=column_name(frame, volume))
 
     def stamp(self, frame: pd.DataFrame) -> None:
@@ -54,6 +70,10 @@ class Naming(NamedTuple):
             "volume": self.volume,
             "centers": self.centers,
         }
+        if self.shapes is not None:
+            note["shapes"] = self.shapes
+        if self.omit_unknown:
+            note["unknown"] = "omit"
         frame.attrs = {key: value for key, value in frame.attrs.items() if key != KEY}
         if self != Naming():
             frame.attrs[KEY] = json.loads(json.dumps(note, default=_plain))
@@ -66,23 +86,34 @@ class Naming(NamedTuple):
             if note["version"] != VERSION or not isinstance(note["crs"], str | None):
                 return cls()
             volume = note["volume"] if note["volume"] in list(frame.columns) else None
-            naming = cls().updated(frame, note["origin"], note["destination"], note["crs"], volume)
-            naming = naming._replace(centers=note["centers"])
-            naming.zone_centers()
-        except (TypeError, ValueError, KeyError, IndexError):
+            ends = note["origin"], note["destination"]
+            naming = cls().updated(frame, *ends, note["crs"], volume, note.get("unknown"))
+            naming = naming._replace(centers=note["centers"], shapes=note.get("shapes"))
+            naming.remembered_zones()
+        except (TypeError, ValueError, KeyError, IndexError, shapely.errors.ShapelyError):
             return cls()
         return naming
 
-    def with_centers(self, ids: pd.Index, xy: Any, crs: Crs) -> Naming:
-        known = ~np.isnan(xy[:, 0])
-        table = [[str(label) for label in ids[known]], *xy[known].T.tolist()]
-        return self._replace(crs=crs, centers=json.dumps(table))
+    def with_zones(self, zones: Zones, *, shapes: bool = False) -> Naming:
+        """Remember the zones' centres, and if wanted their shapes, as far as they are small."""
+        if len(zones.ids) > MOST_ZONES:
+            return self._replace(centers=None, shapes=None)
+        known = ~np.isnan(zones.centers[:, 0])
+        table = [[str(label) for label in zones.ids[known]], *zones.centers[known].T.tolist()]
+        wkb = None
+        if shapes and shapely.get_num_coordinates(zones.shapes).sum() <= MOST_VERTICES:
+            wkb = shapely.to_wkb(shapely.geometrycollections(zones.shapes[known]), hex=True)
+        return self._replace(crs=zones.crs, centers=json.dumps(table), shapes=wkb)
 
-    def zone_centers(self) -> gpd.GeoDataFrame | None:
+    def remembered_zones(self) -> gpd.GeoDataFrame | None:
+        """Their shapes if those are known, or else their centres."""
         if self.centers is None:
             return None
         ids, x, y = json.loads(self.centers)
-        return gpd.GeoDataFrame(geometry=gpd.points_from_xy(x, y), index=ids, crs=self.crs)
+        shapes = gpd.points_from_xy(x, y)
+        if self.shapes is not None:
+            shapes = shapely.get_parts(shapely.from_wkb(self.shapes))
+        return gpd.GeoDataFrame(geometry=shapes, index=ids, crs=self.crs)
 
 
 def _plain(name: Any) -> Any:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import counted, listed
+from gpd_spassoc._messages import advise, counted, listed
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.flows import headers, zones
@@ -23,7 +23,7 @@ HOW_TO_NAME = (
     "Name them: df.flows(origin=('x0', 'y0'), destination=('x1', 'y1'), crs=...) for coordinates, "
     "or df.flows(origin='from', destination='to', zones=...) for zone ids."
 )
-MOST_REMEMBERED_ZONES = 20_000
+Unknown: TypeAlias = Literal["raise", "omit"]
 
 
 class Ends(NamedTuple):
@@ -66,11 +66,18 @@ class FlowTable:
         destination: columns.Columns | None = None,
         *,
         crs: Any = None,
-        zones: gpd.GeoDataFrame | gpd.GeoSeries | None = None,
+        zones: pd.DataFrame | gpd.GeoSeries | None = None,
         volume: Hashable | None = None,
+        unknown: Unknown | None = None,
     ) -> None:
         self._frame, self._zones = frame, zones
-        self._named = {"origin": origin, "destination": destination, "crs": crs, "volume": volume}
+        self._named = {
+            "origin": origin,
+            "destination": destination,
+            "crs": crs,
+            "volume": volume,
+            "unknown": unknown,
+        }
 
     def _renamed(self, zones: Any, **names: Any) -> Self:
         named = self._named | {key: value for key, value in names.items() if value is not None}
@@ -93,29 +100,42 @@ class Source:
     def annotate(self, new: Mapping[str, Any]) -> pd.DataFrame:
         result = annotate(self.frame, new)
         naming = self.naming
-        if self.zones is not None and len(self.zones) <= MOST_REMEMBERED_ZONES:
-            places = zones.Zones(self.zones)
-            naming = naming.with_centers(places.ids, places.centers, places.crs)
+        if self.zones is not None:
+            naming = naming.with_zones(self.places(self.zones), shapes=naming.shapes is not None)
         naming.stamp(result)
         return result
 
-    def known_zones(self) -> gpd.GeoDataFrame | gpd.GeoSeries | None:
-        """The zones given, or else their centres as an earlier result remembered them."""
-        return self.zones if self.zones is not None else self.naming.zone_centers()
+    def places(self, given: Any) -> zones.Zones:
+        return zones.Zones(given, self.naming.crs, self.naming.omit_unknown)
+
+    def known_zones(self) -> zones.Zones | None:
+        """The zones given, or else as an earlier result remembered them."""
+        given = self.zones if self.zones is not None else self.naming.remembered_zones()
+        return None if given is None else self.places(given)
+
+    def zone_shapes(self) -> zones.Zones | None:
+        """The same, but not if only their centres were remembered."""
+        return None if self.zones is None and self.naming.shapes is None else self.known_zones()
+
+    def end_columns(self) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]] | None:
+        """The columns that hold the origin, and the destination. None if the geometry has both."""
+        if self.zones is not None or self.naming.centers is not None:
+            origin, destination = self.zone_columns()
+            return (origin,), (destination,)
+        if self.naming.origin is not None and self.naming.destination is not None:
+            return self.naming.origin, self.naming.destination
+        return None if self.has_lines() else self._search()
 
     def ends(self) -> Ends:
-        named, crs = self.naming[:2], self.naming.crs
-        remembered = self.known_zones()
-        if remembered is not None:
-            places = zones.Zones(remembered)
+        crs = self.naming.crs
+        places = self.known_zones()
+        if places is not None:
             xy = [places.centers_of(self.frame[name]) for name in self.zone_columns()]
             return _checked(xy, places.crs or crs, ["The zones' geometry"] * 2)
-        if named[0] is None or named[1] is None:
-            if self.has_lines():
-                return _checked(_line_ends(self.frame), self.frame.crs or crs, ["The geometry"] * 2)
-            origin, destination = self._search()
-        else:
-            origin, destination = named[0], named[1]
+        named = self.end_columns()
+        if named is None:
+            return _checked(_line_ends(self.frame), self.frame.crs or crs, ["The geometry"] * 2)
+        origin, destination = named
         sources = [f"The end in {listed(end)}" for end in (origin, destination)]
         if len(origin) == 1:
             first = _points(self.frame[origin[0]], crs)
@@ -161,18 +181,31 @@ class Source:
             or self._geometry_columns()
             or headers.coordinate_pairs(self.frame.columns)
         )
-        return self.zones is not None or not located
+        return self.zones is not None or self.naming.centers is not None or not located
 
-    def volume_column(self) -> Hashable:
+    def volume_column(self, *, required: bool = True) -> Hashable | None:
+        """The column that was named, or else the only one with a usual name for volumes."""
         if self.naming.volume is not None:
             return self.naming.volume
         found = headers.matching(self.frame.columns, headers.VOLUME)
-        if len(found) != 1:
-            raise ValueError(
-                f"Which of {listed(found or self.frame.columns, most=20)} is the size of a flow? "
-                "Name it: df.flows(volume=...)."
-            )
-        return found[0]
+        if not required:  # a table of trips may well use such a name for something else
+            found = [name for name in found if _holds_amounts(self.frame[name])]
+        if len(found) == 1 or not (found or required):
+            return found[0] if found else None
+        which = f"Which of {listed(found or self.frame.columns, most=20)} is the size of a flow? "
+        if required:
+            raise ValueError(f"{which}Name it: df.flows(volume=...).")
+        advise(f"{which}Each row was counted as one. Name it: df.flows(volume=...).")
+        return None
+
+    def volumes(self) -> Vector | None:
+        """None for a table with a trip in each row."""
+        name = self.volume_column(required=False)
+        if name is None:
+            return None
+        volumes = columns.numbers(self.frame[name])
+        columns.check_not_negative(volumes, name, "A volume must be zero or more.")
+        return volumes
 
     def has_lines(self) -> bool:
         frame = self.frame
@@ -222,6 +255,13 @@ def _why_not(frame: pd.DataFrame) -> str:
     if partial := headers.coordinate_names(frame.columns):
         return f"Only {listed(partial)} look like coordinates of ends. "
     return ""
+
+
+def _holds_amounts(column: pd.Series) -> bool:
+    try:
+        return not (columns.numbers(column) < 0).any()
+    except ValueError:
+        return False
 
 
 def _holds_shapes(column: pd.Series) -> bool:

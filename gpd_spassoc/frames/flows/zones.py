@@ -11,18 +11,28 @@ import pandas as pd
 import shapely
 
 from gpd_spassoc._messages import counted, listed
-from gpd_spassoc.frames import geometry, ids
+from gpd_spassoc.frames import columns, geometry, ids, units
+from gpd_spassoc.frames.flows import headers
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 
 
 class Zones:
-    def __init__(self, zones: Any) -> None:
-        if not isinstance(zones, gpd.GeoDataFrame | gpd.GeoSeries):
-            raise TypeError("zones= takes a GeoDataFrame or a GeoSeries, indexed by zone id.")
-        self.frame = zones.to_frame("geometry") if isinstance(zones, gpd.GeoSeries) else zones
-        self.shapes, self.crs = geometry.shapes_of(self.frame, "zones=")
+    def __init__(self, zones: Any, crs: Crs = None, omit_unknown: bool = False) -> None:
+        """`crs` is for a plain table of coordinates."""
+        if isinstance(zones, gpd.GeoSeries):
+            zones = zones.to_frame("geometry")
+        elif not isinstance(zones, pd.DataFrame):
+            raise TypeError(
+                "zones= takes a GeoDataFrame or a GeoSeries indexed by zone id, or a table of ids "
+                "and coordinates."
+            )
+        elif not isinstance(zones, gpd.GeoDataFrame):
+            zones = _as_points(zones, crs)
+        self.frame = zones
+        self.shapes, self.crs = geometry.shapes_of(zones, "zones=")
         self.ids = zones.index
+        self.omit_unknown = omit_unknown
         ids.check_unique(self.ids, "The zones' index", "Dissolve the zones by id first.")
 
     @functools.cached_property
@@ -30,10 +40,10 @@ class Zones:
         return centers_or_nan(self.shapes, self.crs)
 
     def locate(self, column: pd.Series) -> Indices:
-        """Each flow's zone, or -1 where its id is missing. Unknown ids are refused."""
+        """Each flow's zone, or -1 where its id is missing, or unknown and to be omitted."""
         codes, seen = factorize(column)
         found = ids.locate(seen, self.ids)
-        if (found < 0).any():
+        if (found < 0).any() and not (self.omit_unknown and (found >= 0).any()):
             raise ValueError(
                 f"Column {column.name!r} has {counted(int((found < 0).sum()), 'id')} unknown to "
                 f"the zones' index: {listed(seen[found < 0])}. {self._hint(seen)}"
@@ -58,7 +68,33 @@ class Zones:
         for name, column in self.frame.drop(columns=self.frame.geometry.name).items():
             if wanted <= {ids.plain(label) for label in column}:
                 return f"The zones' column {name!r} has them all: pass zones.set_index({name!r})."
-        return f"It holds {listed(self.ids, most=4)}. Index the zones by id, or drop those flows."
+        return (
+            f"It holds {listed(self.ids, most=4)}. Index the zones by id, or leave those flows out "
+            "with df.flows(unknown='omit')."
+        )
+
+
+def _as_points(table: pd.DataFrame, crs: Crs) -> gpd.GeoDataFrame:
+    """A table such as `id, lat, lon`. Its ids are its index, unless that merely counts the rows."""
+    pairs = headers.place_coordinates(table.columns)
+    if len(pairs) != 1:
+        raise ValueError(
+            "zones= needs shapes, or one pair of coordinates named like lon and lat, or x and y. "
+            f"It has {listed(table.columns, most=20)}."
+        )
+    if crs is None and headers.axis_of(pairs[0][0]) == "lon":
+        crs = units.parse_crs(4326)
+    points = gpd.points_from_xy(*columns.number_table(table, pairs[0]).T)
+    zones = gpd.GeoDataFrame(table, geometry=points, crs=crs)
+    if table.index.name is not None or not pd.api.types.is_integer_dtype(table.index):
+        return zones
+    others = [name for name in table.columns if name not in pairs[0]]
+    named = headers.matching(others, headers.PLACE_ID) or others
+    if len(named) > 1:
+        raise ValueError(
+            f"Which of {listed(named, most=20)} holds the zones' ids? Pass zones.set_index(...)."
+        )
+    return zones.set_index(named[0]) if named else zones
 
 
 def factorize(column: pd.Series) -> tuple[Indices, pd.Index]:

@@ -18,7 +18,7 @@ from gpd_spassoc._tasks import run, spans
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, distinct_rows
 from gpd_spassoc.stats.flows.dissimilarity import STRIP, Dissimilarity
 from gpd_spassoc.stats.inference import draws, pvalues
-from gpd_spassoc.stats.inference.pvalues import Tails
+from gpd_spassoc.stats.inference.pvalues import Plan, Tails
 
 EXACT_UP_TO = 256  # flows in a circle
 MOST_PAIRS = 2e12  # of flows, over all draws: about an hour
@@ -32,11 +32,10 @@ REFERENCE_PAIRS = 4e9  # more references are used only while the pairs stay belo
 TASK_PAIRS = 2**23
 
 
-def clustering(k: Indices, n: int, radius: float, area: float) -> Vector:
-    """P(Poisson(n pi r^2 / area) >= k - 1). The flow itself is always there, so it is left out."""
-    others = np.arange(1, k.max(initial=1))
-    chance = scipy.special.gammainc(others, n * np.pi * radius**2 / area)
-    return np.maximum(np.concatenate([[1.0], chance]), pvalues.SMALLEST)[k - 1]
+def clustering(k: Indices, expected: Vector | float) -> Vector:
+    """P(Poisson(expected) >= k - 1). The flow itself is always there, so it is left out."""
+    chance = scipy.special.gammainc(np.maximum(k - 1, 1), expected)
+    return np.where(k > 1, np.maximum(chance, pvalues.SMALLEST), 1.0)
 
 
 @dataclass
@@ -45,13 +44,12 @@ class Null:
 
     phi: Dissimilarity
     pool: Matrix
-    permutations: int
-    seed: int
+    plan: Plan
     approximate: bool
 
     def __post_init__(self) -> None:
         self.n = self.pool.shape[1]
-        self._small = np.empty((0, self.permutations))
+        self._small = np.empty((0, self.plan.permutations))
 
     def tails(self, k: Indices, observed: Vector) -> Tails:
         """Both tails for each circle; NaN for a circle of one."""
@@ -69,8 +67,8 @@ class Null:
             for size, null in zip(some, means(some) if len(some) else (), strict=True):
                 rows = rows_of[size]
                 counts[:, rows] = pvalues.count_shared(null, low[rows], high[rows])
-        counts[:, k == self.n] = self.permutations  # every draw is the circle itself
-        return pvalues.simulated(counts, self.permutations)
+        counts[:, k == self.n] = self.plan.permutations  # every draw is the circle itself
+        return pvalues.simulated(counts, self.plan.permutations)
 
     @functools.cached_property
     def _typical(self) -> float:
@@ -101,21 +99,25 @@ class Null:
     def _check(self, sizes: Indices, compared: int) -> None:
         way_out = "Use fewer permutations or a smaller radius, and leave approximate=True."
         check_size(
-            "The null", compared**2 / 2 * self.permutations, "pairs of flows", MOST_PAIRS, way_out
+            "The null",
+            compared**2 / 2 * self.plan.permutations,
+            "pairs of flows",
+            MOST_PAIRS,
+            way_out,
         )
         check_size(
-            "The null", len(sizes) * float(self.permutations), "values", MOST_VALUES, way_out
+            "The null", len(sizes) * float(self.plan.permutations), "values", MOST_VALUES, way_out
         )
 
     def _draw(self, measure: Callable[[Indices], Matrix], width: int, compared: int) -> Matrix:
         """Measure draws of `width` flows, batch by batch. The result has a column for each draw."""
 
         def simulate(batch: slice) -> Matrix:
-            rng = draws.stream(self.seed, int(width), batch.start)
+            rng = draws.stream(self.plan.seed, int(width), batch.start)
             return measure(draws.distinct(rng, self.n, batch.stop - batch.start, width))
 
         step = min(MOST_DRAWS, BATCH_CELLS // max(width, compared**2 // STRIP_HEIGHT))
-        return np.hstack(list(run(simulate, spans(self.permutations, step), "permutations")))
+        return np.hstack(list(run(simulate, spans(self.plan.permutations, step), "permutations")))
 
 
 def running_means(phi: Dissimilarity, terms: Matrix) -> Matrix:

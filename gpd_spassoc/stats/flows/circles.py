@@ -35,26 +35,41 @@ OVERHEAD = 100  # of Python, in flows or pairs
 class Circles:
     """Flows grouped by anchor. Flows at one site share a circle, and identical ones share phi."""
 
-    def __init__(self, anchors: Space, terms: Matrix, phi: Dissimilarity) -> None:
+    def __init__(
+        self, sites: Space, site: Indices, terms: Matrix, copies: Vector, phi: Dissimilarity
+    ) -> None:
+        """For kinds of flow in order of their `site`, each of which stands for some `copies`."""
+        self.sites = sites
+        self.terms = terms
+        self.copies = copies
         self.phi = phi
-        first, self.site = distinct_rows(anchors.xy)
-        self.sites = anchors[first]
-        self.copies = np.ones(len(first))
-        self.shared = len(first) < len(anchors)
-        if self.shared:
-            first, kind = distinct_rows(np.column_stack([self.site, terms.T]))
-            self.copies = np.bincount(kind).astype(float)
-        self.terms = terms.take(first, axis=1)
-        self.kinds_at = np.bincount(self.site[first])
+        self.shared = len(sites) < len(site)
+        self.kinds_at = np.bincount(site)
         self.first_kind = np.cumsum(self.kinds_at) - self.kinds_at
 
-    def means(self, radius: float, wanted: slice = slice(None)) -> tuple[Indices, Vector]:
-        """The number of flows in each wanted flow's circle, and their mean phi."""
+    @classmethod
+    def of(cls, anchors: Space, terms: Matrix, phi: Dissimilarity) -> tuple[Circles, Indices]:
+        """The circles, and each flow's site."""
+        first, site = distinct_rows(anchors.xy)
+        sites = anchors[first]
+        copies = np.ones(len(first))
+        if len(sites) < len(anchors):
+            first, kind = distinct_rows(np.column_stack([site, terms.T]))
+            copies = np.bincount(kind).astype(float)
+        return cls(sites, site[first], terms.take(first, axis=1), copies, phi), site
+
+    def pairs(self, radius: float) -> float:
+        """About how many pairs of flows the circles hold between them."""
         crowding = self.sites.sampled_counts(radius) * self.kinds_at.mean()
-        pairs = len(self.sites) * (crowding**2).mean() + OVERHEAD * (self.kinds_at**2.0).sum()
-        check_size("This radius", pairs, "pairs of flows", MOST_PAIRS, "Use a smaller one.")
+        return len(self.sites) * (crowding**2).mean() + OVERHEAD * (self.kinds_at**2.0).sum()
+
+    def means(self, radius: float, wanted: Indices | slice = slice(None)) -> tuple[Indices, Vector]:
+        """The number of flows in each wanted site's circle, and their mean phi."""
+        way_out = "Use a smaller one."
+        check_size("This radius", self.pairs(radius), "pairs of flows", MOST_PAIRS, way_out)
+        crowding = self.sites.sampled_counts(radius) * self.kinds_at.mean()
         needed = np.zeros(len(self.sites), bool)
-        needed[self.site[wanted]] = True
+        needed[wanted] = True
         size = int(np.clip(8 * np.sqrt(crowding.mean()), *TILE_SIZES))
         tiles = [rows for tile in self.sites.tiles(size) if len(rows := tile[needed[tile]])]
         counts, sums = np.zeros(len(self.sites), np.int64), np.zeros(len(self.sites))
@@ -68,8 +83,8 @@ class Circles:
         step = int(TASK_FLOWS / (crowding.mean() + OVERHEAD))
         for _ in run(fill, [tiles[span] for span in spans(len(tiles), step)], "circles"):
             pass
-        k = counts[self.site[wanted]]
-        return k, divide(sums[self.site[wanted]] * self.phi.unit, k * (k - 1.0))
+        k = counts[wanted]
+        return k, divide(sums[wanted] * self.phi.unit, k * (k - 1.0))
 
     def _fill(
         self, tile: Indices, others: Indices, inside: Mask, counts: Indices, sums: Vector

@@ -1,68 +1,136 @@
-"""Join flows that are near each other and alike into bundles."""
+"""Join flows that are near each other and alike into corridors."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from gpd_spassoc.stats.arrays import Indices, Mask, Sparse, Vector, link_rows, ranges
-from gpd_spassoc.stats.space import wrap
+from gpd_spassoc._tasks import progress_bar, run, spans
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.association.pairs import compass
+from gpd_spassoc.stats.space import EDGE, Space, wrap
+
+TILE = 64  # nearby flows whose company is counted together
+PAIRS_AT_ONCE = 2**18
+
+# Whether a seed, with this many other trips near it and like it, may start a corridor.
+SeedTest = Callable[[int, float], bool]
+
+
+class Vectors(NamedTuple):
+    length: Vector
+    heading: Matrix  # unit vectors
+
+    @classmethod
+    def of(cls, length: Vector, degrees: Vector) -> Vectors:
+        return cls(length, compass(degrees[:, None]))
+
+    def take(self, rows: Indices | list[int]) -> Vectors:
+        return Vectors(self.length[rows], self.heading.take(rows, axis=0))
 
 
 class Likeness(NamedTuple):
     """Flows are alike if they differ by at most an angle, and by at most a ratio in length."""
 
-    length: Vector
-    direction: Vector
     angle: float
     ratio: float
 
-    def __call__(self, i: Indices | int, j: Indices) -> Mask:
-        turn = np.abs((self.direction[i] - self.direction[j] + 180) % 360 - 180)
-        return (turn <= self.angle) & (
-            np.abs(np.log(self.length[i] / self.length[j])) <= np.log(self.ratio)
-        )
+    def __call__(self, a: Vectors, b: Vectors) -> Mask:
+        """For each of `a` with each of `b`."""
+        alike = a.heading @ b.heading.T >= np.cos(np.radians(self.angle * EDGE))
+        alike &= np.less_equal.outer(a.length / (self.ratio * EDGE), b.length)
+        alike &= np.greater_equal.outer(a.length * (self.ratio * EDGE), b.length)
+        return alike
 
 
-def bundle(
-    rows: Indices, near: Sparse, k: Indices, alike: Likeness, least: int, alpha: float
-) -> Indices:
-    """A bundle number from 0 for each of the positive flows `rows`, largest first, or -1.
+@dataclass(frozen=True)
+class Candidates:
+    """Distinct flows that may be in a corridor. Two are near if they are at each of `ends`."""
 
-    The flow with the most near and alike flows seeds a bundle, which spreads from neighbour to
-    neighbour among flows like the seed. So a bundle can be wide, but cannot drift in direction.
-    A seed needs more such company than chance would put in its circle of `k` flows.
+    ends: list[Space]
+    vectors: Vectors
+    trips: Vector
+    radius: float
+    alike: Likeness
+
+    def near(self, rows: Indices, others: Indices) -> Mask:
+        return np.all([end.within(rows, others, self.radius) for end in self.ends], axis=0)
+
+    def company(self) -> Vector:
+        """For each flow, the other trips that are near it and like it."""
+        found = np.zeros(len(self.trips))
+
+        def count(tile: Indices) -> None:
+            others = self.ends[0].around(tile, self.radius)
+            their_vectors = self.vectors.take(others)
+            for span in spans(len(tile), PAIRS_AT_ONCE // len(others)):
+                rows = tile[span]
+                together = self.near(rows, others)
+                together &= self.alike(self.vectors.take(rows), their_vectors)
+                found[rows] = together @ self.trips[others] - 1
+
+        list(run(count, self.ends[0].tiles(TILE), "company"))
+        return found
+
+    def joiners(self, seed: int, front: Indices, free: Mask) -> Indices:
+        """The free flows that are like the seed, and near one of the front."""
+        others = self.ends[0].around(front, self.radius)
+        others = others[free[others]]
+        others = others[self.alike(self.vectors.take([seed]), self.vectors.take(others))[0]]
+        joins = np.zeros(len(others), bool)
+        for span in spans(len(front), PAIRS_AT_ONCE // max(1, len(others))):
+            waiting = np.flatnonzero(~joins)
+            joins[waiting] = self.near(front[span], others[waiting]).any(axis=0)
+        return others[joins]
+
+
+def join(flows: Candidates, fewest: int, may_seed: SeedTest) -> Indices:
+    """A corridor number from 0 for each flow, largest first, or -1.
+
+    The flow with the most company seeds a corridor, which spreads from neighbour to neighbour
+    among flows like the seed. So a corridor can be wide, but cannot drift in direction.
     """
-    i, j = link_rows(near), near.indices
-    company = np.bincount(i[alike(rows[i], rows[j])], minlength=len(rows))
-    everybody = np.arange(0, len(alike.length), max(1, len(alike.length) // 5000))
-    found, degree, sizes = np.full(len(rows), -1), np.diff(near.indptr), list[int]()
-
-    def joiners(seed: int, front: Indices) -> Indices:
-        others = np.unique(near.indices[ranges(near.indptr[front], degree[front])])
-        others = others[found[others] < 0]
-        return others[alike(rows[seed], rows[others])]
-
-    for seed in np.argsort(-company, kind="stable")[: (company >= least - 1).sum()]:
-        if found[seed] >= 0 or len(front := joiners(seed, np.array([seed]))) < least - 1:
-            continue
-        share = alike(rows[seed], everybody).mean()
-        if scipy.special.bdtrc(len(front) - 1, k[seed] - 1, share) > alpha / len(rows):
-            continue
-        found[seed] = len(sizes)
-        sizes.append(1)
-        while len(front):
-            found[front] = len(sizes) - 1
-            sizes[-1] += len(front)
-            front = joiners(seed, front)
+    company = flows.company()
+    seeds = np.argsort(-company, kind="stable")[: (company >= fewest - 1).sum()]
+    corridor = np.full(len(company), -1)
+    free = np.ones(len(company), bool)
+    sizes: list[float] = []
+    with progress_bar("corridors", len(seeds)) as advance:
+        for seed in seeds:
+            advance()
+            if not free[seed] or not may_seed(seed, company[seed]):
+                continue
+            front = flows.joiners(seed, np.array([seed]), free)
+            company_left = flows.trips[front].sum() - 1
+            if company_left < fewest - 1 or not may_seed(seed, company_left):
+                continue
+            sizes.append(0)
+            while len(front):
+                corridor[front] = len(sizes) - 1
+                free[front] = False
+                sizes[-1] += flows.trips[front].sum()
+                front = flows.joiners(seed, front, free)
     rank = np.argsort(np.argsort(-np.array(sizes), kind="stable"))
-    return np.append(rank, -1)[found]
+    return np.append(rank, -1)[corridor]
 
 
-def mean_direction(degrees: Vector) -> tuple[float, float]:
+def beyond_chance(flows: Candidates, k: Indices, everybody: Vectors, alpha: float) -> SeedTest:
+    """A seed needs more company than flows from anywhere would give it in its circle of k."""
+    level = alpha / flows.trips.sum()  # Bonferroni's correction
+
+    def test(seed: int, company: float) -> bool:
+        chance = flows.alike(flows.vectors.take([seed]), everybody).mean()
+        return bool(scipy.special.bdtrc(company - 1, k[seed] - 1, chance) <= level)
+
+    return test
+
+
+def mean_direction(degrees: Vector, trips: Vector) -> tuple[float, float]:
     """The circular mean and standard deviation, in degrees."""
-    mean = np.exp(1j * np.radians(degrees)).mean()
-    spread = np.sqrt(max(0.0, -2 * np.log(abs(mean))))
-    return float(wrap(np.angle(mean, deg=True))), float(np.degrees(spread))
+    mean = np.average(np.exp(1j * np.radians(degrees)), weights=trips)
+    sd = np.sqrt(max(0.0, -2 * np.log(abs(mean))))
+    return float(wrap(np.angle(mean, deg=True))), float(np.degrees(sd))

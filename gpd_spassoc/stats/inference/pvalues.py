@@ -125,11 +125,12 @@ def benjamini_hochberg(ascending: Vector, ranks: Indices) -> Vector:
     return np.minimum.accumulate(scaled[::-1])[::-1]
 
 
-def false_discovery(p: Vector) -> Vector:
+def false_discovery(p: Vector, copies: Indices | None = None) -> Vector:
     """Benjamini-Hochberg q-values. A NaN is not a test, and stays NaN."""
     q = np.full(len(p), np.nan)
     tested = np.flatnonzero(~np.isnan(p))
     if len(tested):
         order = tested[np.argsort(p[tested])]
-        q[order] = benjamini_hochberg(p[order], np.arange(1, len(order) + 1))
+        ranks = np.arange(1, len(order) + 1) if copies is None else np.cumsum(copies[order])
+        q[order] = benjamini_hochberg(p[order], ranks)
     return q

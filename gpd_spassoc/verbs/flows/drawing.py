@@ -1,21 +1,21 @@
 """Maps and charts of flows."""
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
 
-from gpd_spassoc.drawing import arrows, charts, classes, interactive, maps
+from gpd_spassoc.drawing import arrows, canvas, charts, classes, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
-from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.columns import Columns
-from gpd_spassoc.frames.flows.tables import FlowTable, Source
-from gpd_spassoc.frames.flows.zones import Zones
+from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
 from gpd_spassoc.frames.units import Distance
-from gpd_spassoc.pipeline.ava import DEFAULTS, AvaOptions
+from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.verbs.flows import ava
-from gpd_spassoc.verbs.flows.ava import CorridorOptions
+from gpd_spassoc.verbs.flows.corridors import FROM_THE_TEST, CorridorOptions, corridors
 
 if TYPE_CHECKING:
     from folium import Map
@@ -28,12 +28,13 @@ def plot_flows(
     name: Hashable | None = None,
     *,
     kind: Kind | None = None,
+    context: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw flows as arrows, significant ones on top. It is `df.flows.plot`.
 
-    Width follows the volume, if one was named. A few far-off flows may be left out of the view;
-    a note below the map counts them.
+    Identical flows are one line. Its width follows their number or their volume, with a key, and
+    lines grow paler where they crowd. A note below the map says if any flows are left out.
 
     Args:
         name: As in `plot`. A table with no result is drawn in one colour.
@@ -43,16 +44,20 @@ def plot_flows(
         'ava'
     """
     source = Source(flows)
-    volume = (
-        None
-        if source.naming.volume is None
-        else columns.numbers(source.frame[source.naming.volume])
-    )
-    if source.zones is not None:
-        ax = maps.backdrop(Zones(source.zones).frame, ax)
-    return arrows.flows(
-        source.ends(), classes.classify(source.frame, name, kind, plain="flows"), volume, ax
-    )
+    ends = source.ends()
+    found = classes.classify(source.frame, name, kind, plain="flows")
+    volume = source.volume_column(required=False)
+    unit = "trips" if volume is None else f"({volume})"
+    ax = _underlay(source, ends, context, ax)
+    return arrows.flows(ends, found, source.volumes(), unit, ax)
+
+
+def _underlay(source: Source, ends: Ends, context: Any, ax: "Axes | None") -> "Axes":
+    ax = canvas.axes(ax)
+    if context is not None:
+        maps.backdrop(geometry.other_shapes(context, ends.crs, "context"), ax)
+    zones = source.zone_shapes()
+    return ax if zones is None else maps.backdrop(zones.frame, ax)
 
 
 @verb()
@@ -76,11 +81,12 @@ def explore_flows(
     return interactive.draw(source.frame, lines, ends.crs, found, tooltip, tiles, directed=True)
 
 
-@verb(**DEFAULTS)
+@verb(**FROM_THE_TEST)
 def plot_corridors(
     flows: pd.DataFrame | FlowTable,
     radius: Distance,
     *,
+    context: Any = None,
     ax: "Axes | None" = None,
     **options: Unpack[CorridorOptions],
 ) -> "Axes":
@@ -90,10 +96,14 @@ def plot_corridors(
         >>> gpd_spassoc.datasets.house_moves().flows.plot_corridors(4000).get_title()
         '3 corridors'
     """
-    found = ava.corridors(flows, radius, per_flow=False, **options)
-    return arrows.corridors(
-        Source(flows).ends(), Source(found).ends(), found["size"].to_numpy(), ax
-    )
+    found = corridors(flows, radius, **options)
+    source = Source(flows)
+    ends = source.ends()
+    weighted = options["weighted"] is True
+    volume = np.asarray(source.volumes()) if weighted else np.ones(len(source.frame))
+    means = Source(found[["geometry"]]).ends()
+    ax = _underlay(source, ends, context, ax)
+    return arrows.corridors(ends, volume, means, found["size"].to_numpy(), ax)
 
 
 @verb(**DEFAULTS)

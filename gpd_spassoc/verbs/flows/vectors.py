@@ -8,8 +8,8 @@ import pandas as pd
 from gpd_spassoc.frames import geometry
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
+from gpd_spassoc.pipeline.flows.vectors import run_vectors
 from gpd_spassoc.pipeline.options import RowOptions
-from gpd_spassoc.pipeline.vectors import run_vectors
 from gpd_spassoc.pipeline.verb import verb
 
 

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import check_size, counted, listed, warn
-from gpd_spassoc.frames import columns, geometry, ids
+from gpd_spassoc.frames import columns, geometry
+from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
-from gpd_spassoc.frames.flows.zones import Zones
 from gpd_spassoc.graphs import links, specs
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.models.trips import Zoned
 from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.flows import zoning
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
     RowOptions,
@@ -22,18 +23,20 @@ from gpd_spassoc.pipeline.options import (
 from gpd_spassoc.pipeline.results import HOT_COLD, Family
 from gpd_spassoc.pipeline.running import LocalTest
 from gpd_spassoc.pipeline.verb import verb
-from gpd_spassoc.stats.arrays import Indices
+from gpd_spassoc.stats.arrays import Indices, Mask, Vector
 from gpd_spassoc.stats.association import local
 from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary
 
 MARGINS = ["outside", "total"]
+MOST_CELLS = 2.5e8  # 2 GB
+MOST_PAIRS = 5e7
 
 
 @verb()
 def crosstab(
     flows: pd.DataFrame | FlowTable, zones: Any = None, **options: Unpack[RowOptions]
 ) -> pd.DataFrame:
-    """Count flows by origin and destination zone, or sum their volumes if `volume=` was named.
+    """Count flows by origin and destination zone, or sum their volumes if the table has them.
 
     This is Table 3 of G. Lee (2008).
 
@@ -56,52 +59,86 @@ def crosstab(
         total           0     2        1      3
     """
     source = Source(flows)
-    labels, origin, destination = _zones_of_flows(source, zones)
-    check_size("This table", float(len(labels)) ** 2, "cells", 2.5e8, "Use larger zones.")
+    labels, origin, destination, _ = zoning.in_zones(source, zones)
+    check_size("This table", float(len(labels)) ** 2, "cells", MOST_CELLS, "Use larger zones.")
     if taken := [name for name in MARGINS if name in list(labels)]:
         raise ValueError(
             f"A zone is named {listed(taken)}, which the table needs for its margins. Rename it."
         )
-    volume = (
-        None
-        if source.naming.volume is None
-        else columns.numbers(source.frame[source.naming.volume])
-    )
-    keep = (origin >= 0) & (destination >= 0) & (volume is None or ~np.isnan(volume))
-    columns.report_missing(int((~keep).sum()), "ends or volumes", options["missing"])
-    size = len(labels) + 2
-    cells = origin[keep] * size + destination[keep]
-    table = np.bincount(cells, None if volume is None else volume[keep], size**2).reshape(
-        size, size
-    )
+    keep, volume = _countable(source, origin, destination, options["missing"])
+    size = len(labels) + len(MARGINS)
+    table = np.zeros((size, size), volume.dtype)
+    np.add.at(table, (origin[keep], destination[keep]), volume[keep])
     table[:, -1] = table.sum(axis=1)
     table[-1] = table.sum(axis=0)
     names = pd.Index([*labels, *MARGINS], tupleize_cols=False)
     return pd.DataFrame(table, names.rename("origin"), names.rename("destination"))
 
 
-def _zones_of_flows(source: Source, zones: Any) -> tuple[pd.Index, Indices, Indices]:
-    """The zones' names and both ends' zones: -1 if missing, and one past the last if outside."""
-    own = source.known_zones()
-    given = set() if zones is None else set(map(ids.plain, getattr(zones, "index", ())))
-    if (
-        given
-        and source.holds_zone_ids()
-        and (own is None or set(map(ids.plain, own.index)) <= given)
-    ):
-        source.zones, zones = zones, None
-    if zones is None:
-        zoned = Zoned(source)
-        return zoned.ids, zoned.origin, zoned.destination
-    polygons = Zones(
-        zones.reset_index(drop=True) if isinstance(zones, pd.DataFrame | pd.Series) else zones
+@verb()
+def aggregate(
+    flows: pd.DataFrame | FlowTable,
+    zones: Any = None,
+    *,
+    zeros: bool = False,
+    **options: Unpack[RowOptions],
+) -> pd.DataFrame:
+    """Count trips, or sum their volumes, for each pair of zones or stations.
+
+    The result remembers the zones, so it is ready for `gravity`, `local_g`, `local_k` and `plot`.
+
+    Args:
+        zones: Polygons, indexed by name. Without them the table's own zones or stations are used:
+            its ids, or else the distinct places where its flows start and end.
+        zeros: Add a row for each pair of zones that has no flow. A gravity model needs those.
+
+    Returns:
+        A row for each pair: `origin`, `destination` and `flow`.
+
+    Examples:
+        >>> trips = pd.DataFrame({"x0": [0.5, 0.5, 1.5], "y0": 0.5, "x1": [1.5, 1.5, 0], "y1": 0.5})
+        >>> trips.flows.aggregate(gpd_spassoc.datasets.lattice(1, 2).set_axis(["west", "east"]))
+          origin destination  flow
+        0   west        east     2
+        1   east        west     1
+    """
+    source = Source(flows)
+    by_station = zones is None and not source.holds_zone_ids()
+    names, origin, destination, places = (
+        zoning.at_stations(source) if by_station else zoning.in_zones(source, zones)
     )
-    codes, labels = pd.factorize(zones.index.to_flat_index(), use_na_sentinel=False)
-    ends, codes = source.ends(), np.append(codes, len(labels))
-    origin, destination = (
-        np.where(ends.known, codes[polygons.holding(xy, ends.crs)], -1) for xy in ends[:2]
+    n = len(names)
+    keep, volume = _countable(source, origin, destination, options["missing"])
+    outside = keep & ((origin == n) | (destination == n))
+    if outside.sum() == keep.sum():
+        raise ValueError("No flow has both its ends in the zones. Check the CRS of each.")
+    if outside.any():
+        warn(f"Left out {counted(int(outside.sum()), 'flow')} with an end in no zone.")
+    keep &= ~outside
+    flow = (
+        pd.Series(volume[keep]).groupby(origin[keep].astype(np.int64) * n + destination[keep]).sum()
     )
-    return labels, origin, destination
+    if zeros:
+        check_size("This table", float(n) ** 2, "pairs", MOST_PAIRS, "Use larger zones.")
+        a, b = np.nonzero(~np.eye(n, dtype=bool))
+        flow = flow.reindex(flow.index.union(a * n + b), fill_value=0)
+    a, b = np.divmod(flow.index.to_numpy(), n)
+    table = pd.DataFrame({"origin": names[a], "destination": names[b], "flow": flow.to_numpy()})
+    naming = Naming(("origin",), ("destination",), volume="flow")
+    (naming if places is None else naming.with_zones(places, shapes=True)).stamp(table)
+    return table
+
+
+def _countable(
+    source: Source, origin: Indices, destination: Indices, missing: str
+) -> tuple[Mask, Vector]:
+    """The rows with both zones and a volume, and every row's volume: 1 if the table has none."""
+    volume = source.volumes()
+    if volume is None:
+        volume = np.ones(len(origin), np.int64)
+    keep = (origin >= 0) & (destination >= 0) & ~np.isnan(volume)
+    columns.report_missing(int((~keep).sum()), "ends or volumes", missing)
+    return keep, volume
 
 
 @verb(transform="none")
@@ -138,12 +175,13 @@ def flow_local_g(
         Name: count, dtype: int64
     """
     source = Source(flows)
-    if source.zones is None:
+    places = source.zone_shapes()
+    if places is None:
         raise ValueError(
             "local_g needs the zones' shapes, to know their neighbours: "
             "df.flows(zones=...).local_g()."
         )
-    zoned, places = Zoned(source), Zones(source.zones)
+    zoned = Zoned(source)
     column = source.volume_column() if value is None else columns.column_name(source.frame, value)
     values, there = columns.number_table(source.frame, [column]), geometry.present(places.shapes)
     place = np.append(np.where(there, np.cumsum(there) - 1, -1), -1)

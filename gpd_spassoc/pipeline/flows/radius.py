@@ -16,7 +16,7 @@ USEFUL_CIRCLE = (5, 100)  # the numbers of sites in a circle that advice aims fo
 
 
 def checked_radius(
-    radius: Distance, anchors: Space, n: int, crs: Crs, *, advise: bool = True
+    radius: Distance, anchors: Space, n: int, crs: Crs, *, judge: bool = True
 ) -> float:
     """The radius as a number. `anchors` are those of the n flows, or of a sample of them."""
     size = units.distance(radius, crs, "radius")
@@ -27,7 +27,7 @@ def checked_radius(
             f"The coordinates look like degrees of longitude and latitude, and radius={radius!r} "
             "would hold them all. Say so with .flows(crs=4326); the radius is then in metres."
         )
-    if not advise:
+    if not judge:
         return size
     nearest = anchors.tree.query(anchors.points, k=[2])[0]
     alone = np.mean(nearest > size) ** (n / len(anchors))  # among all n, not only the sample

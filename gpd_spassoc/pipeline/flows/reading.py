@@ -1,0 +1,125 @@
+"""The first step of every test on flows: from a table to the flows that move, as arrays."""
+
+from collections.abc import Hashable, Sequence
+from typing import Annotated, NamedTuple, TypedDict
+
+import numpy as np
+
+from gpd_spassoc._messages import advise, check_size
+from gpd_spassoc.frames import columns
+from gpd_spassoc.frames.flows import tables
+from gpd_spassoc.frames.flows.tables import Source
+from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.verb import Option
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.space import Space
+
+# The columns of a table of moving flows. Attributes follow the length.
+ANCHOR, OTHER_END, DIRECTION, LENGTH = slice(0, 2), slice(2, 4), 4, 5
+FEWEST_FLOWS = 3
+MOST_REPEATED = 3e7  # trips, when each needs a row of its own
+
+
+class WeightedOptions(TypedDict, total=False):
+    weighted: Annotated[
+        bool, Option(False, "Count each row as its volume in identical trips, and not as one.")
+    ]
+
+
+class Reading(NamedTuple):
+    table: Matrix  # of the moving flows
+    moving: Mask
+    trips: Indices  # that each row of the frame stands for
+    status: Indices  # the label code of each row, should it not be moving
+    at_zero: int
+    crs: Crs
+    space: Space
+    needs: str  # what a row lacks if it is missing
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        weighted: bool = False,
+        anchor: str = "origin",
+        attributes: Sequence[Hashable] = (),
+    ) -> "Reading":
+        ends = source.ends()
+        length, direction = ends.vectors()
+        more = columns.number_table(source.frame, attributes)
+        trips = _whole_volumes(source) if weighted else np.ones(len(length))
+        known = ends.known & columns.complete(more) & ~np.isnan(trips)
+        moving = known & (length > 0) & (trips > 0)
+        # A row that moves but has no trips is in no test, and so is not significant.
+        status = np.where(length > 0, results.NOT_SIGNIFICANT, results.UNTESTED).astype(np.int8)
+        status[~known] = results.MISSING
+        both = [ends.origin, ends.destination][:: 1 if anchor == "origin" else -1]
+        table = np.column_stack([*both, direction, length, more])
+        return cls(
+            table if moving.all() else table[moving],
+            moving,
+            np.nan_to_num(trips, nan=1).astype(np.int64),
+            status,
+            ends.at_zero,
+            ends.crs,
+            ends.space,
+            " or ".join(["ends", *["attributes"] * bool(attributes), *["volumes"] * weighted]),
+        )
+
+    @property
+    def volume(self) -> Indices:
+        """The trips of each moving flow."""
+        return self.trips[self.moving]
+
+    @property
+    def missing(self) -> int:
+        return int((self.status == results.MISSING).sum())
+
+    def ends(self, which: slice) -> Space:
+        return self.space.at(self.table[:, which])
+
+    def report(self, missing: str) -> None:
+        tables.report_missing(self.missing, self.at_zero, missing, self.needs)
+        check_enough(int(self.volume.sum()))
+
+    def each_trip(self) -> tuple[Matrix, Indices | slice]:
+        """The table with a row for each trip, and where each flow's first trip is in it."""
+        volume = self.volume
+        if (volume == 1).all():
+            return self.table, slice(None)
+        way_out = "Use local_k, whose cost does not follow the volume."
+        check_size("This table", volume.sum(), "trips", MOST_REPEATED, way_out)
+        return np.repeat(self.table, volume, axis=0), np.cumsum(volume) - volume
+
+    def share(self, chosen: Mask) -> float:
+        """The share of the moving trips that are in these rows of the frame."""
+        return float(self.trips[chosen & self.moving].sum() / self.volume.sum())
+
+
+def check_enough(trips: int) -> None:
+    if trips < FEWEST_FLOWS:
+        raise ValueError(
+            f"Too few flows: {trips} have both ends and a length, and at least {FEWEST_FLOWS} are "
+            "needed."
+        )
+
+
+def advise_if_unweighted(source: Source, weighted: bool, remedy: str = "") -> None:
+    name = None if weighted else source.volume_column(required=False)
+    if name is not None and (source.frame[name] != 1).any():
+        remedy = remedy or "To count each as that many trips, pass weighted=True."
+        advise(f"Column {name!r} holds volumes, but every row was counted as one flow. {remedy}")
+
+
+def _whole_volumes(source: Source) -> Vector:
+    name = source.volume_column()
+    volume = source.volumes()
+    assert volume is not None
+    if len(fractions := volume[volume % 1 > 0]):
+        raise ValueError(
+            f"weighted=True counts trips, and column {name!r} holds {fractions[0]:g}. If it "
+            "estimates trips, round it. If it is another measure, such as tonnes, the tests do "
+            "not apply: use gravity()."
+        )
+    return volume

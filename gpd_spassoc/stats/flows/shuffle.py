@@ -1,0 +1,150 @@
+"""Deal destinations out again, keeping every origin, every destination and the lengths.
+
+That is a draw from the doubly constrained gravity model, in which a table's chance is the product
+of f(length) over its trips. Metropolis's rule samples it: pair the destinations up, and let each
+pair swap origins with chance min(1, f(new) f(new') / (f(old) f(old'))). The pairing depends on the
+destinations alone, so a swap and its undoing are proposed equally often, as the rule needs.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+import scipy
+
+from gpd_spassoc._tasks import progress_bar, run, spans
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
+from gpd_spassoc.stats.flows.decay import Decay, squared_lengths
+from gpd_spassoc.stats.inference import draws
+
+TUNING_SWEEPS = 200
+NUDGE = 0.2  # the share of a knot's error, in logarithms, that one sweep corrects
+LAST_NUDGE = 0.05  # in the second half, since the table lags behind and would swing about
+SWEEPS_PER_TABLE = 30
+CHAINS = 4  # side by side, however many threads there are
+USEFUL_GAPS = (0.25, 2.0)  # between paired destinations, as multiples of short and long trips
+OTHER_GAPS = 0.25  # the share of sweeps that try any gap, for the shortest and longest trips
+PAIRS_AT_ONCE = 2**14  # so that they stay in the processor's cache
+WORTH_THREADS = 20_000  # trips
+MOSTLY = 0.9  # a trip that keeps its destination this often is stuck
+MOST_STUCK = 1 / 3
+
+
+class CannotMix(ValueError):
+    """Too many trips have nobody to swap destinations with."""
+
+    def __init__(self, stuck: float) -> None:
+        super().__init__(
+            f"These flows cannot be shuffled: {stuck:.0%} of them keep their own destination. They "
+            "are short beside the gaps between them, or have too few places to go, so there is "
+            "nobody to swap with and a gravity null would only repeat the table. The paper's null "
+            "suits such flows: ava_oc(null='vectors')."
+        )
+
+
+class Chain:
+    """Destinations stand still in a row of seats, with near ones side by side, and origins move."""
+
+    def __init__(self, starts: Matrix, ends: Matrix, seed: int) -> None:
+        self.rng = draws.stream(seed, 0)
+        self.seated = scipy.spatial.cKDTree(ends).indices  # the trip whose destination is each seat
+        self.guest = self.seated.copy()  # the trip whose origin is there now
+        self.ends = ends[self.seated]
+        self.starts = starts[self.guest]
+        squared = squared_lengths(self.starts, self.ends)
+        self.decay = Decay(squared, np.ones(len(squared)))
+        self.steps = self.decay.steps(squared)
+        self.octave_chances = _octave_chances(self.ends, squared)
+        self.log_f = self._tune(ends)
+
+    def destinations(self) -> Indices:
+        """For each trip, the trip whose destination it has now."""
+        dealt = np.empty_like(self.guest)
+        dealt[self.guest] = self.seated
+        return dealt
+
+    def fork(self, rng: np.random.Generator) -> Chain:
+        twin = copy.copy(self)
+        twin.rng = rng
+        twin.guest, twin.starts, twin.steps = map(np.copy, (self.guest, self.starts, self.steps))
+        return twin
+
+    def sweep(self, log_f: Vector) -> None:
+        """Pair each seat with the one a random stride away, and offer every pair a swap."""
+        n = len(self.ends)
+        octave = self.rng.choice(len(self.octave_chances), p=self.octave_chances)
+        stride = self.rng.integers(2**octave, min(2 ** (octave + 1), n // 2 + 1))
+        offset = self.rng.integers(n)
+        for span in spans(n // (2 * stride) * stride, PAIRS_AT_ONCE):
+            pair = np.arange(span.start, span.stop)
+            first = offset + pair + pair // stride * stride  # a run of seats, then a run skipped
+            self._offer_swaps(first % n, (first + stride) % n, log_f)
+
+    def _offer_swaps(self, a: Indices, b: Indices, log_f: Vector) -> None:
+        start_a = self.starts.take(a, axis=0)
+        start_b = self.starts.take(b, axis=0)
+        new_a = self.decay.steps(squared_lengths(start_b, self.ends.take(a, axis=0)))
+        new_b = self.decay.steps(squared_lengths(start_a, self.ends.take(b, axis=0)))
+        gain = log_f[new_a] + log_f[new_b] - log_f[self.steps[a]] - log_f[self.steps[b]]
+        swap = np.flatnonzero(gain > -self.rng.standard_exponential(len(a)))  # log of a uniform
+        a, b = a[swap], b[swap]
+        self.guest[a], self.guest[b] = self.guest[b], self.guest[a]
+        self.starts[a], self.starts[b] = start_b.take(swap, axis=0), start_a.take(swap, axis=0)
+        self.steps[a], self.steps[b] = new_a[swap], new_b[swap]
+
+    def _tune(self, own_ends: Matrix) -> Vector:
+        """Nudge each knot until it gets its observed trips. The second half is averaged."""
+        decay = self.decay
+        n = len(self.ends)
+        rounds = 1 + 200_000 // n  # enough free pairs to see short lengths among them
+        a, b = self.rng.integers(n, size=(2, rounds * n))
+        free = decay.at_knots(decay.steps(squared_lengths(self.starts[a], self.ends[b])))
+        heights = np.log((decay.observed + 1) / (free + 1))
+        history, kept = [], []
+        with progress_bar("fitting the decay", TUNING_SWEEPS) as advance:
+            for number in range(TUNING_SWEEPS):
+                self.sweep(decay.log_f(heights))
+                error = np.log((decay.observed + 1) / (decay.at_knots(self.steps) + 1))
+                settling = number >= TUNING_SWEEPS // 2
+                heights = heights + (LAST_NUDGE if settling else NUDGE) * error
+                if settling:
+                    history.append(heights)
+                    if number % 10 == 0:
+                        kept.append((own_ends[self.destinations()] == own_ends).all(axis=1))
+                advance()
+        if (stuck := np.mean(np.mean(kept, axis=0) >= MOSTLY)) > MOST_STUCK:
+            raise CannotMix(stuck)
+        return decay.log_f(np.mean(history, axis=0))
+
+
+def _octave_chances(ends: Matrix, squared: Vector) -> Vector:
+    """How often to use strides of 1, 2 to 3, 4 to 7 and so on.
+
+    Swaps between destinations much closer than a trip is long change little, and those between
+    much farther ones are turned down.
+    """
+    strides = 2 ** np.arange((len(ends) // 2).bit_length())
+    some = np.arange(0, len(ends), 1 + len(ends) // 1000)
+    gaps = [np.median(squared_lengths(ends[some], ends[some - stride])) for stride in strides]
+    bounds = np.quantile(squared, [0.25, 0.9]) * np.square(USEFUL_GAPS)
+    first, last = np.minimum(np.maximum.accumulate(gaps).searchsorted(bounds), len(strides) - 1)
+    chances = np.full(len(strides), OTHER_GAPS / len(strides))
+    chances[first : last + 1] += (1 - OTHER_GAPS) / (last + 1 - first)
+    return chances
+
+
+def shuffles(starts: Matrix, ends: Matrix, count: int, seed: int) -> Iterator[Indices]:
+    """For each of `count` shuffles, the trip whose destination each trip gets."""
+    tuned = Chain(starts, ends, seed)
+    chains = [tuned.fork(draws.stream(seed, 1 + k)) for k in range(min(count, CHAINS))]
+
+    def advance(chain: Chain) -> Indices:
+        for _ in range(SWEEPS_PER_TABLE):
+            chain.sweep(chain.log_f)
+        return chain.destinations()
+
+    for turn in spans(count, CHAINS):
+        some = chains[: turn.stop - turn.start]
+        yield from list(run(advance, some, "shuffles", small=len(ends) < WORTH_THREADS))

@@ -1,0 +1,68 @@
+"""Flows as a table of trips between sites.
+
+A site is a place where a flow starts or ends: a station, a zone's centre, or just one flow's end.
+Identical flows are one entry, and sites are in order of their coordinates. So what is computed
+from this table cannot depend on the order of rows, or on whether trips came as rows or as volumes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from gpd_spassoc.stats.arrays import Indices, Sparse, Vector, distinct_rows, link_rows
+from gpd_spassoc.stats.space import Space
+
+
+@dataclass(frozen=True)
+class TripTable:
+    origins: Space
+    destinations: Space
+    trips: Sparse  # origin x destination
+
+    @classmethod
+    def of(cls, starts: Space, ends: Space, volume: Vector) -> tuple[TripTable, Indices]:
+        """The table, and which of its entries each flow is in."""
+        first_start, origin = distinct_rows(starts.xy)
+        first_end, destination = distinct_rows(ends.xy)
+        trips = _summed(origin, destination, volume, (len(first_start), len(first_end)))
+        table = cls(starts[first_start], ends[first_end], trips)
+        return table, table.entries(origin, destination)
+
+    @property
+    def origin(self) -> Indices:
+        """Of each entry."""
+        return link_rows(self.trips)
+
+    @property
+    def destination(self) -> Indices:
+        return self.trips.indices
+
+    @property
+    def volume(self) -> Vector:
+        return self.trips.data
+
+    def entries(self, origin: Indices, destination: Indices) -> Indices:
+        """Where these pairs are stored. All must be in the table."""
+        width = np.int64(len(self.destinations))
+        return (self.origin * width + self.destination).searchsorted(origin * width + destination)
+
+    def sampled(self, size: int) -> Indices:
+        """How often each entry is among about so many trips, taken at even steps."""
+        step = max(1, self.volume.sum() / size)
+        return np.diff(np.cumsum(self.volume) // step, prepend=0).astype(np.intp)
+
+    def with_trips(self, origin: Indices, destination: Indices, volume: Vector) -> TripTable:
+        """Other trips between the same sites."""
+        return replace(self, trips=_summed(origin, destination, volume, self.trips.shape))
+
+
+def _summed(
+    origin: Indices, destination: Indices, volume: Vector, shape: tuple[int, int]
+) -> Sparse:
+    pairs = origin.astype(np.int32), destination.astype(np.int32)
+    trips = scipy.sparse.csr_array((volume.astype(float), pairs), shape=shape)
+    trips.sum_duplicates()
+    return trips

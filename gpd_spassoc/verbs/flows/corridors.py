@@ -1,0 +1,173 @@
+"""Corridors: flows that travel together, joined and drawn as one line each."""
+
+from functools import partial
+from typing import Annotated, Any, Unpack
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import check_between, check_count
+from gpd_spassoc.frames import geometry, units
+from gpd_spassoc.frames.flows.tables import FlowTable, Source
+from gpd_spassoc.frames.units import Distance
+from gpd_spassoc.pipeline.flows.ava import AvaOptions, CircleOptions
+from gpd_spassoc.pipeline.flows.reading import ANCHOR, DIRECTION, LENGTH, OTHER_END, Reading
+from gpd_spassoc.pipeline.verb import INHERITED, Option, inherit, verb
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, distinct_rows
+from gpd_spassoc.stats.flows.corridors import (
+    Candidates,
+    Likeness,
+    Vectors,
+    beyond_chance,
+    join,
+    mean_direction,
+)
+from gpd_spassoc.verbs.flows.ava import ava_oc
+from gpd_spassoc.verbs.flows.local_k import LocalKOptions, local_k
+
+# The two nulls have two tests, each with its own options and defaults.
+FROM_THE_TEST = dict.fromkeys(
+    CircleOptions.__annotations__ | LocalKOptions.__annotations__, INHERITED
+) | {"n_jobs": None, "progress": True}
+SOME_FLOWS = 5000  # are enough to tell how common a direction and a length are
+
+
+class CorridorOptions(AvaOptions, LocalKOptions, total=False):
+    min_size: Annotated[
+        int, Option(5, "The fewest flows in a corridor.", partial(check_count, least=2))
+    ]
+    max_angle: Annotated[
+        float,
+        Option(
+            30.0,
+            "The most that alike flows differ in direction, in degrees.",
+            partial(check_between, low=0, high=180),
+        ),
+    ]
+    max_ratio: Annotated[
+        float,
+        Option(
+            1.5,
+            "The most that the longer of two alike flows is, as a multiple of the shorter.",
+            partial(check_between, low=1),
+        ),
+    ]
+
+
+@verb(**FROM_THE_TEST)
+def corridors(
+    flows: pd.DataFrame | FlowTable,
+    radius: Distance,
+    *,
+    per_flow: bool = False,
+    **options: Unpack[CorridorOptions],
+) -> pd.DataFrame:
+    """Join flows that travel together into corridors, and give each as one mean line.
+
+    The flow with the most near and alike ones seeds a corridor, which spreads from near flow to
+    near flow among those like the seed. This repeats on the rest.
+
+    Args:
+        null: With `"vectors"`, the positive flows of `ava_oc` are joined, and are near if their
+            anchors are. With `"gravity"`, the bundled flows of `local_k` are, and are near if both
+            their ends are. The options and their defaults are those of that test.
+        per_flow: Return the flows, with the test's columns and each one's `corridor`.
+
+    Returns:
+        Lines indexed by `corridor`, largest first: `size`, mean `length` and `direction`, and
+            `spread`, the circular standard deviation of direction in degrees. The gravity null
+            adds the size `expected`, and a table with volumes adds their sum, `volume`.
+
+    Examples:
+        >>> moves = gpd_spassoc.datasets.house_moves()
+        >>> moves.flows.corridors(4000).drop(columns="geometry").round()
+                  size   length  direction  spread
+        corridor
+        1           61  27651.0       30.0     3.0
+        2           61  27963.0      149.0     4.0
+        3           60  27814.0      269.0     2.0
+    """
+    by_gravity = options["null"] == "gravity"
+    test: Any = local_k if by_gravity else ava_oc
+    settings = inherit(test, {name: dict(options)[name] for name in FROM_THE_TEST})
+    tested = test(flows, radius, **settings)
+    name = settings["name"] or ("k" if by_gravity else "ava")
+    anchor = settings.get("anchor", "origin")
+    source = Source(flows)
+    reading = Reading.of(source, settings["weighted"], anchor)
+
+    def of_moving(column: str) -> Vector:
+        return tested[column].to_numpy(float, na_value=np.nan)[reading.moving]
+
+    labelled = tested[f"{name}_label"].isin(["bundled", "positive"]).to_numpy()
+    rows = np.flatnonzero(labelled[reading.moving])
+    number = np.full(len(reading.table), -1)
+    if len(rows):
+        size = units.distance(radius, reading.crs, "radius")
+        first, kind, candidates = _candidates(reading, rows, size, options)
+        if by_gravity:  # every bundled flow has passed its own test already
+            number[rows] = join(candidates, options["min_size"], lambda *_: True)[kind]
+        else:
+            k = of_moving(f"{name}_n")[first].astype(np.int64)
+            may_seed = beyond_chance(candidates, k, _some_flows(reading), settings["alpha"])
+            number[rows] = join(candidates, options["min_size"], may_seed)[kind]
+    if per_flow:
+        corridor = np.zeros(len(tested), np.int64)
+        corridor[reading.moving] = number + 1
+        return tested.assign(corridor=pd.arrays.IntegerArray(corridor, corridor == 0))
+
+    totals = {"size": reading.volume}
+    if by_gravity:  # each trip is one of k + 1 where k_expected were expected
+        totals["expected"] = reading.volume * of_moving(f"{name}_expected") / (of_moving(name) + 1)
+    if source.naming.volume is not None or settings["weighted"]:
+        totals["volume"] = np.asarray(source.volumes())[reading.moving]
+    return _lines(reading, number, totals, anchor)
+
+
+def _candidates(
+    reading: Reading, rows: Indices, radius: float, options: CorridorOptions
+) -> tuple[Indices, Indices, Candidates]:
+    """The first row of each distinct flow, which of those each row is, and those flows."""
+    first, kind = distinct_rows(reading.table[rows, :DIRECTION])
+    order = np.argsort(first)  # ties for the most company go to the earlier row
+    first, kind = rows[first[order]], np.argsort(order)[kind]
+    table = reading.table[first]
+    near_at = [ANCHOR, OTHER_END] if options["null"] == "gravity" else [ANCHOR]
+    candidates = Candidates(
+        [reading.space.at(table[:, end]) for end in near_at],
+        _vectors(table),
+        np.bincount(kind, reading.volume[rows]),
+        radius,
+        Likeness(options["max_angle"], options["max_ratio"]),
+    )
+    return first, kind, candidates
+
+
+def _some_flows(reading: Reading) -> Vectors:
+    trips_so_far = np.cumsum(reading.volume)
+    some_trips = np.arange(0, trips_so_far[-1], max(1, trips_so_far[-1] // SOME_FLOWS))
+    return _vectors(reading.table[trips_so_far.searchsorted(some_trips, "right")])
+
+
+def _vectors(table: Matrix) -> Vectors:
+    return Vectors.of(table[:, LENGTH], table[:, DIRECTION])
+
+
+def _lines(
+    reading: Reading, number: Indices, totals: dict[str, Vector], anchor: str
+) -> gpd.GeoDataFrame:
+    members = pd.DataFrame(totals)[number >= 0].groupby(number[number >= 0] + 1)
+    described = []
+    for _, group in members:
+        table, trips = reading.table[group.index], group["size"].to_numpy()
+        length = np.average(table[:, LENGTH], weights=trips)
+        ends = [reading.space.middle(table[:, end], trips) for end in (ANCHOR, OTHER_END)]
+        described.append([length, *mean_direction(table[:, DIRECTION], trips), *ends[0], *ends[1]])
+    length, direction, spread, *xy = np.reshape(described, (-1, 7)).T
+    ends = [np.column_stack(xy[:2]), np.column_stack(xy[2:])]
+    start, end = ends if anchor == "origin" else ends[::-1]
+    frame = members.sum().set_axis(pd.RangeIndex(1, len(length) + 1, name="corridor"))
+    frame = frame.assign(length=length, direction=direction, spread=spread)
+    lines = geometry.segments(start, end, reading.crs)
+    return gpd.GeoDataFrame(frame, geometry=lines, crs=reading.crs)

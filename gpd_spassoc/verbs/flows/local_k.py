@@ -1,0 +1,102 @@
+"""Which flows have more company than the city would give them?"""
+
+from typing import Annotated, Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import advise, check_between
+from gpd_spassoc.frames import units
+from gpd_spassoc.frames.flows.tables import FlowTable, Source
+from gpd_spassoc.frames.units import Distance
+from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.flows.ava import TOO_MANY
+from gpd_spassoc.pipeline.flows.radius import checked_radius
+from gpd_spassoc.pipeline.flows.reading import (
+    ANCHOR,
+    OTHER_END,
+    Reading,
+    WeightedOptions,
+    advise_if_unweighted,
+)
+from gpd_spassoc.pipeline.options import DrawOptions, LabelOptions, plan_of
+from gpd_spassoc.pipeline.results import Family, Labels
+from gpd_spassoc.pipeline.verb import Option, verb
+from gpd_spassoc.stats.flows.local_k import against_gravity
+from gpd_spassoc.stats.flows.trips import TripTable
+
+LABELS = Labels(("bundled",), (), (), untested="stationary")
+
+
+def _check_ratio(option: str, value: Any) -> None:
+    if value != 1:
+        check_between(option, value, 1)
+
+
+class LocalKOptions(WeightedOptions, DrawOptions, LabelOptions, total=False):
+    min_ratio: Annotated[
+        float,
+        Option(
+            1,
+            "Test for more than this many times the expected company. Among very many trips any "
+            "small excess is significant, and 1.5 or 2 keeps the ones that matter.",
+            _check_ratio,
+        ),
+    ]
+
+
+@verb(adjust="fdr", permutations=19, name="k")
+def local_k(
+    flows: pd.DataFrame | FlowTable, radius: Distance, **options: Unpack[LocalKOptions]
+) -> pd.DataFrame:
+    """Find flows that more others travel with than the city would give: the local flow K.
+
+    `k` counts the other flows that start within `radius` of this one's origin and end within
+    `radius` of its destination (Tao and Thill). It is compared with the count when the same
+    origins, destinations and lengths are paired by chance, as in `shuffle`.
+
+    Args:
+        permutations: The number of shuffled tables. Between stations or zones none is needed.
+
+    Returns:
+        The table with `k`, `k_expected`, `k_ratio`, `k_p`, `k_q` and `k_label`: `bundled`,
+            `not significant`, `stationary` or `missing`.
+
+    Examples:
+        >>> moves = gpd_spassoc.datasets.house_moves().flows.local_k(4000)  # simulated
+        >>> bool((moves["k_label"] == "bundled")[moves["planted"] > 0].mean() > 0.9)
+        True
+    """
+    source = Source(flows)
+    reading = Reading.of(source, options["weighted"])
+    reading.report(options["missing"])
+    advise_if_unweighted(source, options["weighted"])
+    origins = reading.ends(ANCHOR)
+    units.warn_if_mercator(origins.xy, reading.crs)
+    # A radius that holds one station is a sound question here, however few rows start there.
+    size = checked_radius(radius, origins, len(origins), reading.crs, judge=not options["weighted"])
+    table, entry = TripTable.of(origins, reading.ends(OTHER_END), reading.volume)
+    found = against_gravity(table, size, options["min_ratio"], plan_of("permutation", options))
+
+    moving = reading.moving
+    scores = {key: values[entry] for key, values in found._asdict().items()}
+    scores = results.expand(scores, moving, len(moving))
+    family = Family.of(scores["p"], reading.trips)
+    bundled = family.adjusted(scores["p"], options["adjust"]) <= options["alpha"]
+    if (share := reading.share(bundled)) > TOO_MANY and options["min_ratio"] == 1:
+        advise(
+            f"{share:.0%} of the trips are bundled. No real table is exactly gravity, so with "
+            "enough trips any small excess is significant. To keep the large ones, pass "
+            "min_ratio=1.5 or min_ratio=2."
+        )
+    name = options["name"] or "k"
+    return source.annotate(
+        {
+            name: pd.array(scores["k"], "Int64"),
+            f"{name}_expected": scores["expected"],
+            f"{name}_ratio": scores["ratio"],
+            f"{name}_p": scores["p"],
+            f"{name}_q": family.q(scores["p"]),
+            f"{name}_label": LABELS.categorical(np.where(bundled, 0, reading.status)),
+        }
+    )
