@@ -39,6 +39,7 @@ nav:
   - Flows:
       - flows.md
       - gravity.md
+      - flow-tables.md
   - Every method:
       - p-values.md
       - options.md

@@ -2,6 +2,7 @@
 
 import re
 
+import matplotlib.pyplot as plt
 import pooch
 import pytest
 
@@ -16,12 +17,15 @@ DOWNLOADS = datasets.catalog().query("kind == 'download'").index
     [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],
     ids=lambda p: p.name,
 )
+@pytest.mark.filterwarnings("ignore:.* of the moving flows are positive")  # flows.md shows why
 def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(pooch, "create", lambda *_, **__: pytest.skip("needs the public files"))
     namespace = {"__name__": "__main__"}
-    for code, shown in EXAMPLE.findall(page.read_text("utf-8")):
+    for code, shown, _, picture in EXAMPLE.findall(page.read_text("utf-8")):
         assert printed_by(code, namespace).split() == shown.split(), code
+        assert plt.get_fignums() or not picture, code
+        plt.close("all")
 
 
 def test_links_lead_to_files():

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 ROOM = 1.0
 ROOM_IN_THE_BACKGROUND = 0.5
 WIDER_VIEW = 2  # what lies underneath is shown whole, if it is at most this many times as wide
+SMALLEST_HEAD = 3.0  # points, so that a short flow still shows its colour
 NUMBERED = 10  # corridors
 
 
@@ -39,7 +40,8 @@ def flows(ends: Ends, classes: Classes, volume: Vector | None, unit: str, ax: Ax
         still = (strokes.codes == code) & ~moving
         if still.any():
             x, y = strokes.lines[still, 0].T
-            ax.scatter(x, y, s=4, c=classes.colors[code], alpha=0.6, linewidths=0, zorder=3)
+            alpha = float(np.clip(10 / np.sqrt(len(x)), 0.2, 0.6))
+            ax.scatter(x, y, s=4, c=classes.colors[code], alpha=alpha, linewidths=0, zorder=1.8)
         rows = (strokes.codes == code) & moving
         color = None if classes.faint(code) else classes.colors[code]
         _draw(ax, strokes.lines[rows], scale(strokes.sizes[rows]), color, view)
@@ -133,7 +135,7 @@ def _arrows(ax: Axes, lines: Matrix, widths: Vector, color: str, opacity: Vector
     length = np.abs(end - start)
     heading = (end - start) / np.where(length > 0, length, 1)
     aside = -1j * heading * widths * 0.6
-    head_length = np.minimum(2.5 + 1.6 * widths, 0.6 * length)
+    head_length = np.minimum(2.5 + 1.6 * widths, np.maximum(0.6 * length, SMALLEST_HEAD))
     head_width = np.minimum(1.8 + 1.8 * widths, widths + head_length)
     neck = end + aside - heading * head_length
 

@@ -110,7 +110,7 @@ def _styled(
     if not np.isin(shapely.get_type_id(shapes), geometry.LINES).all():
         filled = {"color": LINE_GREY, "weight": 0.6, "fillColor": color, "fillOpacity": 0.8}
         return shapes, [filled] * len(shapes)
-    crowding = np.ones(len(shapes)) if view is None else view.opacity(_ends(shapes), 10)
+    crowding = np.ones(len(shapes)) if view is None else view.opacity(_ends(shapes), 6)
     line = {"color": LINE_GREY, "weight": 1} if faint else {"color": color, "weight": 1.6}
     opacity = np.maximum(crowding * (0.4 if faint else 0.8), 0.06).round(2)
     drawn = shapes if view is None or faint else _with_heads(shapes, crs)

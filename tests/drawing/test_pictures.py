@@ -6,6 +6,7 @@ import shapely
 from matplotlib.colors import to_hex
 
 from gpd_spassoc import datasets
+from gpd_spassoc.drawing.arrows import ROOM
 from gpd_spassoc.drawing.classes import P_CLASSES
 from gpd_spassoc.drawing.ink import View
 from tests.maps import grid
@@ -133,7 +134,7 @@ def test_hostile_text_stays_text_in_html(crs):
 def test_crowded_lines_are_paler_than_a_lone_one():
     crowd = np.tile([[0.0, 0.0], [1.0, 0.1]], (150, 1, 1))
     lines = np.concatenate([crowd, [[[0, 1], [1, 1]]]])
-    opacity = View.of(lines).opacity(lines, 6)
+    opacity = View.of(lines).opacity(lines, ROOM)
     assert opacity[-1] == 1 and opacity[:-1].max() < 0.1
 
 

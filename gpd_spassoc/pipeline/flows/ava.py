@@ -74,7 +74,7 @@ class CircleOptions(WeightedOptions, DrawOptions, LabelOptions, total=False):
     ]
     approximate: Annotated[
         bool,
-        Option(True, "Shorten the null of circles with over 256 flows. `ava` is always exact."),
+        Option(True, "Shorten the null of crowded circles. `ava` is always exact."),
     ]
 
 
