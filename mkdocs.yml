@@ -33,6 +33,9 @@ nav:
       - global.md
       - local.md
       - mahalanobis.md
+      - outliers.md
+      - correlation.md
+      - rates.md
       - distance.md
       - regression.md
       - eigen.md

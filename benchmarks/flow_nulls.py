@@ -16,15 +16,18 @@ from benchmarks.report import print_table
 from gpd_spassoc import datasets
 
 TABLES = 10
+# Trips from one station share one circle, so a false alarm there labels hundreds of trips at once
+# and the share swings from table to table.
+STATION_TABLES = 100
 RADIUS = 400
 PLANTED = 20
 
 
-def places() -> Iterator[tuple[str, pd.DataFrame, float]]:
-    """Each city's ends, and the metres by which a simulated trip misses its destination."""
-    yield "Taxis' ends", cities.in_metres(datasets.load("nyc_taxi")), 30
-    yield "Bike stations", cities.in_metres(datasets.load("edinburgh_bikes")), 0
-    yield "Ring city", cities.ring_city(7000, np.random.default_rng(0)), 30
+def places() -> Iterator[tuple[str, pd.DataFrame, float, int]]:
+    """Each city's ends, the metres by which a trip misses its destination, and tables to draw."""
+    yield "Taxis' ends", cities.in_metres(datasets.load("nyc_taxi")), 30, TABLES
+    yield "Bike stations", cities.in_metres(datasets.load("edinburgh_bikes")), 0, STATION_TABLES
+    yield "Ring city", cities.ring_city(7000, np.random.default_rng(0)), 30, TABLES
 
 
 def false_alarms(trips: pd.DataFrame, seed: int) -> dict[str, float]:
@@ -66,14 +69,14 @@ def between_stations(decay: cities.Decay, seed: int) -> dict[str, float]:
 def main() -> None:
     warnings.simplefilter("ignore")
     alarms, planted = {}, {}
-    for name, city, jitter in places():
+    for name, city, jitter, count in places():
         for shape, decay in cities.DECAYS.items():
             rng = np.random.default_rng(0)
-            tables = [cities.gravity_trips(city, decay, rng, jitter) for _ in range(TABLES)]
-            alarms[f"{name}, {shape}"] = list(map(false_alarms, tables, range(TABLES)))
+            tables = [cities.gravity_trips(city, decay, rng, jitter) for _ in range(count)]
+            alarms[f"{name}, {shape}"] = list(map(false_alarms, tables, range(count)))
             if shape == "power":
                 tables = [cities.with_bundle(trips, PLANTED, rng) for trips in tables]
-                planted[name] = list(map(power, tables, range(TABLES)))
+                planted[name] = list(map(power, tables, range(count)))
     print_table("Nothing but gravity", alarms)
     print_table("Labelled", planted)
     stations = {

@@ -14,6 +14,7 @@ from gpd_spassoc.models.ols import OlsResult
 from gpd_spassoc.models.result import ModelResult
 from gpd_spassoc.models.sar import SarResult
 from gpd_spassoc.models.spectrum import Spectrum, SpectrumComparison
+from gpd_spassoc.verbs.association.correlation import correlation
 from gpd_spassoc.verbs.association.distance import correlogram, second_order, variogram
 from gpd_spassoc.verbs.association.global_ import (
     global_g,
@@ -33,7 +34,8 @@ from gpd_spassoc.verbs.association.local import (
     local_moran,
     local_s,
 )
-from gpd_spassoc.verbs.association.mahalanobis import compare_regions, local_md
+from gpd_spassoc.verbs.association.mahalanobis import compare_regions, local_md, local_outliers
+from gpd_spassoc.verbs.association.rates import rates
 from gpd_spassoc.verbs.drawing import (
     explore,
     plot,
@@ -76,6 +78,7 @@ __all__ = [
     "compare_filters",
     "compare_regions",
     "compare_weights",
+    "correlation",
     "correlogram",
     "corridors",
     "crosstab",
@@ -103,6 +106,7 @@ __all__ = [
     "local_lee",
     "local_md",
     "local_moran",
+    "local_outliers",
     "local_s",
     "ols",
     "plot",
@@ -113,6 +117,7 @@ __all__ = [
     "plot_moran",
     "plot_sweep",
     "plot_variogram",
+    "rates",
     "sar",
     "second_order",
     "shuffle",

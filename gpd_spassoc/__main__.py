@@ -1,4 +1,4 @@
-"""The tour: both headline calls, offline. Run `python -m gpd_spassoc [folder]`."""
+"""The tour: the headline calls, offline. Run `python -m gpd_spassoc [folder]`."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def main(arguments: list[str] | None = None) -> None:
         prog="python -m gpd_spassoc", description="A short, offline tour."
     )
     parser.add_argument(
-        "folder", nargs="?", default="spassoc-tour", type=Path, help="where to save the two maps"
+        "folder", nargs="?", default="spassoc-tour", type=Path, help="where to save the maps"
     )
     folder = parser.parse_args(arguments).folder
 
@@ -33,7 +33,19 @@ def main(arguments: list[str] | None = None) -> None:
         .round(4)
     )
 
-    print("2. Which house moves travel together? (Simulated, with three planted corridors.)\n")
+    print("2. Where in North Carolina were sudden infant deaths far from the rate next door?\n")
+    print(
+        '   sids.spassoc.rates("SID74", per="BIR74").spassoc.local_outliers("SID74_standardized")\n'
+    )
+    rates = gpd_spassoc.datasets.load("sids").spassoc.rates("SID74", per="BIR74")
+    deaths = rates.spassoc.local_outliers("SID74_standardized")
+    _show(
+        deaths.nlargest(3, "outlier")
+        .set_index("NAME")[["SID74", "BIR74", "outlier", "outlier_q", "outlier_label"]]
+        .round(3)
+    )
+
+    print("3. Which house moves travel together? (Simulated, with three planted corridors.)\n")
     print("   moves.flows.ava_oc(radius=4000)\n")
     moves = gpd_spassoc.datasets.house_moves().flows.ava_oc(radius=4000)
     _show_counts(moves["ava_label"])
@@ -52,6 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
             "Poverty, degrees and race in Georgia: local Mahalanobis distance",
             counties.spassoc.plot(),
         ),
+        ("local_outliers", "Sudden infant deaths: local outliers", deaths.spassoc.plot()),
         ("ava_oc", "Simulated house moves: AVA-OC at 4,000 ft", moves.flows.plot()),
     ):
         ax.set_title(title)

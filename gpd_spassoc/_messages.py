@@ -23,6 +23,10 @@ class SpassocAdvice(UserWarning):
     """
 
 
+class TooLarge(ValueError):
+    """A job that cannot fit."""
+
+
 def warn(message: str, category: type[Warning] = SpassocWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     frame, level = inspect.currentframe(), 1
@@ -64,7 +68,7 @@ def check_between(option: str, value: Any, low: float, high: float = float("inf"
 def check_size(job: str, size: float, unit: str, limit: float, way_out: str) -> None:
     """Refuse a job that cannot fit, before it allocates."""
     if size > limit:
-        raise ValueError(
+        raise TooLarge(
             f"{job} is too large: about {size:.3g} {unit}, and the limit is {limit:.3g}. {way_out}"
         )
 

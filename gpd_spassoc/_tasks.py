@@ -57,7 +57,7 @@ def threads() -> int:
 def run(
     work: Callable[[Item], Result],
     items: Iterable[Item],
-    title: str,
+    title: str | None,
     *,
     total: int | None = None,
     small: bool = False,
@@ -80,11 +80,11 @@ def spans(count: int, step: int) -> list[slice]:
 
 
 @contextmanager
-def progress_bar(title: str, total: int | None) -> Iterator[Callable[[], Any]]:
+def progress_bar(title: str | None, total: int | None) -> Iterator[Callable[[], Any]]:
     """Give a function to call after each step. The bar shows only where a person watches."""
     bar = None
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if _settings.progress and watched:
+    if title and _settings.progress and watched:
         with suppress(ImportError):
             from tqdm import tqdm
 

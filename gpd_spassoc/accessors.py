@@ -13,7 +13,7 @@ import pandas as pd
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows.tables import FlowTable, Unknown
 from gpd_spassoc.verbs import drawing, eigen, graphs, regression
-from gpd_spassoc.verbs.association import distance, global_, local, mahalanobis
+from gpd_spassoc.verbs.association import correlation, distance, global_, local, mahalanobis, rates
 from gpd_spassoc.verbs.flows import ava, corridors, gravity, local_k, shuffle, vectors, zones
 from gpd_spassoc.verbs.flows import drawing as flow_drawing
 
@@ -72,6 +72,7 @@ class Spassoc:
     weights = Method(graphs.weights)
     links = Method(graphs.links)
     lag = Method(graphs.lag)
+    rates = Method(rates.rates)
 
     global_moran = Method(global_.global_moran)
     global_geary = Method(global_.global_geary)
@@ -80,6 +81,7 @@ class Spassoc:
     global_lee = Method(global_.global_lee)
     global_gamma = Method(global_.global_gamma)
     join_counts = Method(global_.join_counts)
+    correlation = Method(correlation.correlation)
 
     local_moran = Method(local.local_moran)
     local_geary = Method(local.local_geary)
@@ -90,6 +92,7 @@ class Spassoc:
     local_interaction = Method(local.local_interaction)
 
     local_md = Method(mahalanobis.local_md)
+    local_outliers = Method(mahalanobis.local_outliers)
     compare_regions = Method(mahalanobis.compare_regions)
 
     variogram = Method(distance.variogram)

@@ -26,6 +26,9 @@ SPASSOC = """
     join_counts variogram correlogram second_order weights links lag spectrum eigenvectors
     ols sar esf compare_weights compare_filters
     plot explore plot_moran plot_links plot_variogram plot_correlogram
+    local_outliers
+    correlation
+    rates
 """
 FLOWS = """
     ava_oc ava_sweep local_k corridors shuffle vectors to_lines aggregate crosstab gravity
@@ -153,11 +156,13 @@ def test_pickles_name_only_these_classes_and_attributes(columbus):
     assert seen == json.loads((ROOT / "tests/reference/pickles.json").read_text())
 
 
-def test_the_tour_prints_both_results_and_saves_both_maps(tmp_path, capsys):
+def test_the_tour_prints_its_results_and_saves_its_maps(tmp_path, capsys):
     main([str(tmp_path / "maps")])
     screen = capsys.readouterr().out
     assert "outlier: " in screen and "positive: 222" in screen
-    assert sorted(path.name for path in tmp_path.glob("maps/*")) == ["ava_oc.png", "local_md.png"]
+    assert re.search(r"Anson .* outlier\n", screen)
+    saved = {path.name for path in tmp_path.glob("maps/*")}
+    assert saved == {"ava_oc.png", "local_md.png", "local_outliers.png"}
 
 
 MODULES = [each.name for each in pkgutil.walk_packages(gpd_spassoc.__path__, "gpd_spassoc.")]

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import listed
+from gpd_spassoc._messages import advise, listed
 from gpd_spassoc.distributed import routing
 from gpd_spassoc.distributed.layouts import Layout
 from gpd_spassoc.distributed.routing import Tile
@@ -147,6 +147,8 @@ def run_local(frame: Any, test: LocalTest, weights: Weights) -> Any:
     )
     for names, group in zip(test.inputs.values(), groups, strict=True):
         test.check(group.summary, names)
+    if test.uses_neighbors:
+        test.resolution().advise_ahead(test.plan, max(group.summary.n for group in groups))
     return routing.annotated(frame, layout, _LocalJob(test, layout, groups), test.options["n_jobs"])
 
 
@@ -162,7 +164,8 @@ class _LocalJob:
     def _blank(self) -> Scores:
         pair = links.both_ways(np.array([0]), np.array([1]), 2)
         summary = self.groups[0].summary
-        scores = self.test.scores(summary.pool[:2], pair, summary, np.arange(2))
+        once = replace(self.test, plan=self.test.plan._replace(most=0))
+        scores = once.scores(summary.pool[:2], pair, summary, np.arange(2))
         return {name: values[:0] for name, values in scores.items()}
 
     def blank(self) -> Scores:
@@ -198,7 +201,12 @@ def run_global(frame: Any, test: GlobalTest, weights: Weights) -> pd.DataFrame:
     options = test.options
     if test.statistic is not global_.moran:
         columns.refuse_lazy(frame)
-    if test.plan.inference not in ("randomization", "normal"):
+    if options.get("inference") is None and test.plan.inference == "permutation":
+        advise(
+            "Permutations need all rows in one place, so on Dask the p-value comes from the normal "
+            "curve, which is very close on a large frame. Leave permutations= out."
+        )
+    elif test.plan.inference not in ("randomization", "normal"):
         raise NotImplementedError(
             f"inference={test.plan.inference!r} needs all rows in one place. On Dask use "
             "'randomization', which is very close on a large frame."

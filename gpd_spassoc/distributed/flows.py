@@ -119,6 +119,7 @@ def run_ava(frame: Any, source: Source, test: AvaTest, radius: Distance) -> Any:
     )
     tables.report_missing(missing, at_zero, test.options["missing"], needs)
     check_enough(sample.n)
+    test.resolution().advise_ahead(test.plan, sample.n)
     anchors = space.at(sample.table[:, ANCHOR])
     size = checked_radius(radius, anchors, sample.n, crs)
     if sample.n > len(anchors):

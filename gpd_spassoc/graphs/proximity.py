@@ -75,6 +75,16 @@ def delaunay(space: Space) -> Sparse:
     return links.pattern(at @ (links.both_ways(i, j, m) + scipy.sparse.eye_array(m)) @ at.T)
 
 
+def bridges(space: Space, piece: Indices) -> Sparse:
+    """The links of the Delaunay triangulation that join different pieces of a map."""
+    first, site = distinct_rows(space.xy)
+    i, j, stand_in = _triangulate(space[first].flat())
+    i = np.concatenate([first[i], first[stand_in[site]]])  # and rows to the first at their place
+    j = np.concatenate([first[j], np.arange(len(space))])
+    apart = piece[i] != piece[j]
+    return links.both_ways(i[apart], j[apart], len(space))
+
+
 def _triangulate(xy: Matrix) -> tuple[Indices, Indices, Indices]:
     """Edges between distinct points, and for each point the one that stands for it."""
     stand_in = np.arange(len(xy))

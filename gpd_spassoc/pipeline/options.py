@@ -7,13 +7,14 @@ from typing import Annotated, Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 
-from gpd_spassoc._messages import check_between, check_count, check_size
+from gpd_spassoc._messages import check_between, check_choice, check_count, check_size
 from gpd_spassoc.frames.annotation import check_name
 from gpd_spassoc.pipeline.verb import Option
 from gpd_spassoc.stats.inference.pvalues import Plan
 
 Seed: TypeAlias = "int | np.random.Generator | None"
 
+USUAL_PERMUTATIONS = 9999
 MOST_PERMUTATIONS = 10_000_000
 
 
@@ -22,6 +23,9 @@ def check_level(option: str, value: Any) -> None:
 
 
 def _check_permutations(option: str, value: Any) -> None:
+    if isinstance(value, str):
+        check_choice(option, value, ["auto"])
+        return
     check_count(option, value)
     way_out = "Use fewer: 99,999 already resolve a p-value to 0.00002."
     check_size("This test", value, "permutations", MOST_PERMUTATIONS, way_out)
@@ -66,7 +70,15 @@ class SeedOptions(RunOptions, total=False):
 
 
 class DrawOptions(SeedOptions, total=False):
-    permutations: Annotated[int, Option(9999, "The number of random draws.", _check_permutations)]
+    permutations: Annotated[
+        int | Literal["auto"],
+        Option(
+            "auto",
+            'The number of random draws. `"auto"` is 9,999, and up to ten million for rows whose '
+            "label under `adjust` needs more.",
+            _check_permutations,
+        ),
+    ]
 
 
 class AlternativeOptions(TypedDict, total=False):
@@ -99,7 +111,7 @@ class LabelOptions(NameOptions, total=False):
         Option(
             None,
             'The correction for many tests that labels use: `"fdr"`, `"bonferroni"` or None. '
-            "It never changes a p-value.",
+            "`_p` is never corrected.",
         ),
     ]
 
@@ -123,8 +135,12 @@ class TestOptions(DrawOptions, AlternativeOptions):
     """For any test."""
 
 
-class LocalOptions(TestOptions, LabelOptions):
+class RowTestOptions(RunOptions, LabelOptions):
     """For any test that labels rows."""
+
+
+class LocalOptions(TestOptions, RowTestOptions):
+    """For one that has two tails, and draws its null."""
 
 
 class CrossProductOptions(TransformOptions, InferenceOptions, LocalOptions):
@@ -145,5 +161,17 @@ def seed_of(rng: Seed) -> int:
         ) from None
 
 
-def plan_of(inference: str, options: DrawOptions) -> Plan:
-    return Plan(inference, int(options["permutations"]), seed_of(options["rng"]))
+def plan_of(
+    inference: str | None,
+    options: DrawOptions,
+    usual: int = USUAL_PERMUTATIONS,
+    most: int = MOST_PERMUTATIONS,
+    *,
+    otherwise: str = "randomization",
+) -> Plan:
+    """`usual` and `most` are the draws of "auto". With no `inference`, a count asks for draws."""
+    given = options["permutations"]
+    seed = seed_of(options["rng"])
+    if given == "auto":
+        return Plan(inference or otherwise, usual, seed, most)
+    return Plan(inference or "permutation", int(given), seed, int(given))

@@ -75,6 +75,10 @@ def score(outcome: LocalOutcome, labels: Labels, alternative: str, isolated: Mas
     return scores | {"label": np.where(isolated, UNTESTED, label)}
 
 
+def tails_of(alternative: str) -> int:
+    return 2 if alternative == "two-sided" else 1
+
+
 def expand(scores: Mapping[str, Vector], rows: Mask | Indices, n: int) -> Scores:
     """Put values for some rows among n, where the others are missing."""
     full = {key: np.full(n, _blank(values)) for key, values in scores.items()}

@@ -24,9 +24,10 @@ from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
     GlobalOptions,
-    LocalOptions,
+    RowTestOptions,
     plan_of,
 )
+from gpd_spassoc.pipeline.resolution import Resolution
 from gpd_spassoc.pipeline.results import Family, Labels, Scores
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse
@@ -52,8 +53,9 @@ class LocalTest:
     statistic: LocalStatistic
     labels: Labels
     inputs: Inputs
-    options: LocalOptions
+    options: RowTestOptions
     plan: Plan
+    alternative: str
     transform: str = "row"
     star: bool = False  # whether a row is its own neighbour
     uses_neighbors: bool = True
@@ -69,7 +71,11 @@ class LocalTest:
         star: bool = False,
     ) -> LocalTest:
         plan = plan_of(options["inference"], options)
-        return cls(statistic, labels, inputs, options, plan, options["transform"], star)
+        alternative, how = options["alternative"], options["transform"]
+        return cls(statistic, labels, inputs, options, plan, alternative, how, star)
+
+    def resolution(self, elsewhere: int = 0) -> Resolution:
+        return Resolution(self.options, results.tails_of(self.alternative), elsewhere)
 
     def check(self, summary: ColumnSummary, names: Sequence[Hashable]) -> None:
         """Refuse, or warn about, what only the summary of all rows can show."""
@@ -79,9 +85,16 @@ class LocalTest:
     ) -> Scores:
         w, self_weight = transform(w, self.transform, star=self.star)
         rows = Neighborhoods(values, w, summary, place_in_pool, self_weight)
-        outcome = self.statistic(rows, self.plan)
         isolated = (np.diff(w.indptr) == 0) & self.uses_neighbors
-        return results.score(outcome, self.labels, self.options["alternative"], isolated)
+
+        def test(plan: Plan) -> Scores:
+            return results.score(
+                self.statistic(rows, plan), self.labels, self.alternative, isolated
+            )
+
+        if not self.uses_neighbors:  # nothing is drawn then
+            return test(self.plan)
+        return self.resolution(elsewhere=summary.n - w.shape[0]).scores(test, self.plan)
 
     def columns(self, name: str, scores: Scores, family: Family) -> dict[str, Any]:
         return results.local_columns(name, scores, self.labels, self.options, family)

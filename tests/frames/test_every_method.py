@@ -19,7 +19,7 @@ from gpd_spassoc.accessors import Spassoc
 from tests.maps import grid
 
 METHODS = [name for name in vars(Spassoc) if not name.startswith(("_", "plot", "explore"))]
-REQUIRED = {"by": "half", "k": 3, "distances": [1.5, 3]}
+REQUIRED = {"by": "half", "per": "people", "k": 3, "distances": [1.5, 3]}
 QUICK = {"permutations": 199}
 
 
@@ -34,14 +34,16 @@ def having(*names):
 NUMERIC = [method for method in having("cols", "col", "y") if method != "join_counts"]
 WEIGHTED = [method for method in having("weights", "spec") if method != "correlogram"]
 LOCAL = [method for method in METHODS if method.startswith("local")]
-TESTS = [method for method in NUMERIC if method not in ("lag", "second_order")]
+TESTS = [method for method in NUMERIC if method not in ("lag", "rates", "second_order")]
 
 
 @pytest.fixture
 def gdf():
     frame = grid(7)
     counts = np.random.default_rng(1).integers(1, 250, 49)
-    return frame.assign(v=counts.astype(float), half=frame["row"] > 2)
+    return frame.assign(
+        v=counts.astype(float), half=frame["row"] > 2, people=frame["row"] * 99 + 500
+    )
 
 
 def call(gdf, method, column="v", weights=None, **options):
@@ -52,6 +54,10 @@ def call(gdf, method, column="v", weights=None, **options):
         arguments["x"] = "y"
     if method == "join_counts":
         arguments["col"] = "half"
+    if method == "correlation":
+        arguments["cols"] = [column, "y"]
+    if method == "rates":
+        arguments["weights"] = "queen"
     if method == "spectrum":
         del arguments["k"]
     if weights is not None:
@@ -75,7 +81,7 @@ def numbers(result, source, only=None):
         )
     result = (
         pd.DataFrame(result)
-        .drop(columns=["focal", "neighbor"], errors="ignore")
+        .drop(columns=["focal", "neighbor", "x", "y"], errors="ignore")
         .select_dtypes("number")
     )
     return (result if only is None else result.filter(regex=only)).to_numpy(float)
@@ -132,7 +138,8 @@ def test_any_numeric_type_or_text_is_computed_in_float64(gdf, method):
     ):
         assert_same(method, gdf.assign(v=gdf["v"].astype(int).astype(dtype)), gdf)
     assert_same(method, gdf.assign(v=gdf["v"].map(" {} ".format)), gdf)
-    assert_same(method, gdf.assign(v=gdf["v"] > 99), gdf.assign(v=(gdf["v"] > 99) * 1.0))
+    if method != "local_outliers":  # which refuses a column of ties
+        assert_same(method, gdf.assign(v=gdf["v"] > 99), gdf.assign(v=(gdf["v"] > 99) * 1.0))
 
 
 @pytest.mark.parametrize("method", NUMERIC)
@@ -165,6 +172,10 @@ def test_huge_offsets_and_scales_give_the_same_p(gdf, method):
 @pytest.mark.parametrize("method", LOCAL)
 def test_mostly_zero_counts_are_not_cold_spots(method):
     gdf = grid(15).assign(v=np.random.default_rng(0).poisson(0.08, 225))
+    if method == "local_outliers":
+        with pytest.raises(ValueError, match="'v' is mostly ties"):
+            call(gdf, method)
+        return
     result = call(gdf, method, name="r")
     assert result["r_p"].between(0, 1, inclusive="right").all()
     if method not in ("local_interaction", "local_lee"):

@@ -49,9 +49,15 @@ statistics <- function(map, x, y) {
   })
 }
 sids <- read("sids2/sids2.shp")
+smoothed <- EBest(sids$SID74, sids$BIR74)
 save(list(
   columbus = statistics(columbus, columbus$CRIME, columbus$HOVAL),
-  sids = statistics(sids, sids$SIDR74, sids$SIDR79)
+  sids = statistics(sids, sids$SIDR74, sids$SIDR79),
+  rates = list(
+    raw = smoothed$raw, smoothed = smoothed$estmm,
+    local = EBlocal(sids$SID74, sids$BIR74, poly2nb(sids), geoda = TRUE)$est,
+    standardized = EBImoran.mc(sids$SID74, sids$BIR74, nb2listw(poly2nb(sids)), nsim = 9)$z
+  )
 ), "spdep")
 
 models <- function(map, formula, nb, style) {

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from gpd_spassoc.pipeline.flows.reading import (
     advise_if_unweighted,
 )
 from gpd_spassoc.pipeline.options import DrawOptions, LabelOptions, plan_of
+from gpd_spassoc.pipeline.resolution import Resolution
 from gpd_spassoc.pipeline.results import Family, Labels, Scores
 from gpd_spassoc.pipeline.verb import Option
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
@@ -37,8 +38,8 @@ from gpd_spassoc.stats.inference.pvalues import Plan, Tails
 from gpd_spassoc.stats.space import Space
 
 LABELS = Labels(("positive", "negative"), (), (), untested="stationary")
-# Where AVA-OC departs from the shared defaults. The level and the draws are the paper's.
-DEFAULTS = {"alpha": 0.01, "permutations": 999, "name": "ava"}
+DEFAULTS = {"alpha": 0.01, "name": "ava"}  # the level and the usual draws are the paper's
+USUAL_DRAWS, MOST_DRAWS = 999, 99_999
 TOO_MANY = 1 / 3  # of the trips; when more than this get a label, the null is likely at fault
 FLAT = 1e-9  # an area below this share of the extent squared is a line
 
@@ -118,11 +119,14 @@ class AvaTest:
             )
         if options["area"] is not None and options["population"] is not None:
             raise ValueError("Give area= or population=, not both: a population has its own area.")
-        return cls(options, attributes, plan_of("permutation", options))
+        return cls(options, attributes, plan_of("permutation", options, USUAL_DRAWS, MOST_DRAWS))
 
     @property
     def name(self) -> str:
         return self.options["name"] or "ava"
+
+    def resolution(self, elsewhere: int = 0) -> Resolution:
+        return Resolution(self.options, 1, elsewhere, label_p)
 
     def read(self, source: Source) -> Reading:
         return Reading.of(source, self.options["weighted"], self.options["anchor"], self.attributes)
@@ -167,10 +171,20 @@ class AvaTest:
         circles, site = Circles.of(summary.space.at(table[:, ANCHOR]), terms, summary.phi)
         needed, site = np.unique(site[wanted], return_inverse=True)
         null = ava.Null(summary.phi, summary.pool, self.plan, self.options["approximate"])
+
+        def test(radius: float, k: Indices, mean: Vector, plan: Plan) -> Scores:
+            if plan.only is None:
+                tails = null.tails(k, mean)
+            else:  # a circle of one gets no test
+                undecided = np.bincount(site, plan.only) > 0
+                tails = replace(null, plan=plan).tails(np.where(undecided, k, 1), mean)
+            scores = _scores(circles.sites[needed], radius, k, mean, tails, summary)
+            return {name: values[site] for name, values in scores.items()}
+
+        resolution = self.resolution(elsewhere=summary.n - len(site))
         for radius in radii:
-            k, mean = circles.means(radius, needed)
-            scores = _scores(circles.sites[needed], radius, k, mean, null.tails(k, mean), summary)
-            yield {name: values[site] for name, values in scores.items()}
+            at_radius = functools.partial(test, radius, *circles.means(radius, needed))
+            yield resolution.scores(at_radius, self.plan)
 
     def against_gravity(
         self, table: Matrix, summary: FlowSummary, radii: list[float]

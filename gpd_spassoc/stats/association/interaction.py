@@ -79,6 +79,7 @@ def _check_size(n: int, plan: Plan) -> None:
     way_out = "Use local_g with weights('band:...', decay=...)."
     check_size("Interaction among all rows", all_pairs, "pairs", pairs.MOST_PAIRS, way_out)
     if plan.inference == "permutation":
-        cost = all_pairs * plan.permutations * simulators.COST_PER_TERM
+        tested = n if plan.only is None else plan.only.sum()
+        cost = float(n) * tested * plan.permutations * simulators.COST_PER_TERM
         way_out = "Use inference='randomization', or fewer permutations."
         check_size("This test", cost, "operations", permutation.MOST_COST, way_out)

@@ -142,7 +142,8 @@ def tails(
     tolerance = pvalues.ROUNDING * (magnitude + np.abs(observed))
     low = observed - tolerance
     high = observed + tolerance
-    classes = [_DegreeClass(simulator, graph, rows, plan) for rows in _rows_by_degree(graph)]
+    by_degree = _rows_by_degree(graph, plan.only)
+    classes = [_DegreeClass(simulator, graph, rows, plan) for rows in by_degree]
     cost = sum(each.cost for each in classes)
     check_size("This test", cost, "operations", MOST_COST, "Use fewer permutations or neighbours.")
 
@@ -169,11 +170,13 @@ def _kinds(graph: WeightRows) -> Indices:
     return 2 * graph.degree + graph.equal_weights
 
 
-def _rows_by_degree(graph: WeightRows) -> list[Indices]:
+def _rows_by_degree(graph: WeightRows, only: Mask | None) -> list[Indices]:
     """The rows of each degree class, in order of kind. Isolates are in none."""
     kinds = _kinds(graph)
     small_kinds = kinds.astype(np.min_scalar_type(kinds.max(initial=0)))  # these sort far quicker
     order = np.argsort(small_kinds, kind="stable")
+    if only is not None:
+        order = order[only[order]]
     starts = graph.degree[order].searchsorted(DEGREE_CLASSES)
     return [rows for rows in np.split(order, starts)[1:] if len(rows)]
 
@@ -223,11 +226,17 @@ class _DegreeClass:
             places = place_in_pool[self.rows]
             number[places] = np.arange(len(self.rows))
             slots_read[places] = self.degree
-        for batch_number, batch in enumerate(self.batches):
+
+        def deal(batch_number: int) -> tuple[Any, SelfDraws]:
+            batch = self.batches[batch_number]
             rng = draws.stream(self.seed, self.width, batch_number)
             table = draws.distinct(rng, n, batch.stop - batch.start, self.width).T.copy()
-            self_draws = _find_self_draws(table, number, slots_read)
-            prepared = self.simulator.prepare(table)
+            return self.simulator.prepare(table), _find_self_draws(table, number, slots_read)
+
+        # With few rows and many draws, dealing is most of the work. Narrow tables take little
+        # memory, so other threads deal them ahead.
+        wide = self.width > DEGREE_CLASSES[1]
+        for prepared, self_draws in run(deal, range(len(self.batches)), None, small=wide):
             for span in self.blocks:
                 yield _Task(self, span, prepared, self_draws)
 

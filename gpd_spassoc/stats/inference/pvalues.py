@@ -21,6 +21,8 @@ class Plan(NamedTuple):
     inference: str
     permutations: int = 0
     seed: int = 0
+    most: int = 0  # the permutations that a row may get if a correction for many tests needs them
+    only: Mask | None = None  # the rows worth drawing for; the others' p-values are not wanted
 
 
 class Tails(NamedTuple):

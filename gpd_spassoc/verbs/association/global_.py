@@ -16,7 +16,7 @@ from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.columns import Columns, column_name, column_names
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
-from gpd_spassoc.pipeline.options import GlobalOptions, InferenceOptions, plan_of
+from gpd_spassoc.pipeline.options import GlobalOptions, plan_of
 from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
 from gpd_spassoc.pipeline.results import global_table
 from gpd_spassoc.pipeline.rows import Rows
@@ -27,20 +27,27 @@ from gpd_spassoc.stats.association import global_
 MOST_CATEGORIES = 40
 
 
-class GammaOptions(InferenceOptions, GlobalOptions):
+NULLS = (
+    '`"randomization"` uses the normal curve, with the exact moments over all relabellings, and '
+    '`"permutation"` counts random ones. The default is the first, unless you give `permutations`.'
+)
+
+
+class GammaOptions(GlobalOptions, total=False):
     """For any statistic of the family."""
+
+    inference: Annotated[Literal["randomization", "permutation"] | None, Option(None, NULLS)]
 
 
 class RatioOptions(GlobalOptions, total=False):
     """Moran, Geary and S* are ratios z'Tz / z'z, whose distribution is known for normal data."""
 
     inference: Annotated[
-        Literal["randomization", "permutation", "normal", "exact"],
+        Literal["randomization", "permutation", "normal", "exact"] | None,
         Option(
-            "randomization",
-            '`"randomization"` uses the normal curve, with the exact moments over all '
-            'relabellings, and `"permutation"` counts random ones. For normal data there are also '
-            'the `"normal"` curve and the `"exact"` distribution.',
+            None,
+            f'{NULLS} For normal data there are also the `"normal"` curve and the `"exact"` '
+            "distribution.",
         ),
     ]
 
@@ -91,7 +98,7 @@ def global_geary(
     return run_global(gdf, _test(global_.geary, _each(gdf, cols), options), weights)
 
 
-@verb(transform="none", inference="randomization")
+@verb(transform="none")
 def global_g(
     gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[GammaOptions]
 ) -> pd.DataFrame:
@@ -127,7 +134,7 @@ def global_s(
     return run_global(gdf, _test(global_.lee, _each(gdf, cols), options, star=True), weights)
 
 
-@verb(inference="randomization")
+@verb()
 def global_lee(
     gdf: gpd.GeoDataFrame,
     x: Hashable,
@@ -137,7 +144,9 @@ def global_lee(
 ) -> pd.DataFrame:
     """Lee's `L = n / (1'V'V1 |zx| |zy|) * zx'V'Vzy`: how far two smoothed maps agree.
 
-    `V` counts each row among its own neighbours. Relabelling keeps a row's x and y together.
+    `V` counts each row among its own neighbours. Relabelling keeps a row's x and y together, so
+    the null is that neither map has a pattern, and two unrelated smooth maps reject it. To ask
+    whether they are related, use `correlation`.
 
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.global_lee("CRIME", "INC").round(3)
@@ -148,7 +157,7 @@ def global_lee(
     return run_global(gdf, _test(global_.lee, inputs, options, star=True), weights)
 
 
-@verb(inference="randomization")
+@verb()
 def global_gamma(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -172,7 +181,7 @@ def global_gamma(
     return run_global(gdf, _test(statistic, _each(gdf, cols), options), weights)
 
 
-@verb(transform="none", inference="randomization")
+@verb(transform="none")
 def join_counts(
     gdf: gpd.GeoDataFrame, col: Hashable, weights: Weights = None, **options: Unpack[GammaOptions]
 ) -> pd.DataFrame:

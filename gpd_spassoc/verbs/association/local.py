@@ -1,6 +1,6 @@
 """Local statistics of the cross-product family: where on the map is there a pattern?"""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, Unpack
 
@@ -21,12 +21,14 @@ from gpd_spassoc.pipeline.options import (
     plan_of,
 )
 from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
-from gpd_spassoc.pipeline.results import HOT_COLD, Family, Labels
+from gpd_spassoc.pipeline.resolution import Resolution
+from gpd_spassoc.pipeline.results import HOT_COLD, Family, Labels, Scores
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.pipeline.running import LocalTest, each_column, run_local
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import distinct_rows
 from gpd_spassoc.stats.association import interaction, local
+from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan
 
 QUADRANTS = ("high-high", "low-low", "high-low", "low-high")
 # The second word of Moran's label says whether the neighbours are high or low for their null.
@@ -65,7 +67,8 @@ def local_moran(
     `I_i = z_i sum_j w_ij z_j / (sum z^2 / n)`, with `z` the deviations from the mean.
 
     Args:
-        against: Take the neighbours' values from this column: the bivariate local Moran.
+        against: Take the neighbours' values from this column: the bivariate local Moran. Its null
+            is that this column has no pattern. Whether two maps are related is for `correlation`.
 
     Returns:
         The frame with `{col}_moran` and its `_z`, `_p`, `_q` and `_label`: `high-high`,
@@ -187,7 +190,8 @@ def local_lee(
     """Find places where two smoothed maps agree or disagree: Lee's local L.
 
     `L_i = (sum_j v_ij zx_j) (sum_j v_ij zy_j)`, in standard deviations (divisor n), where `v`
-    counts each row among its neighbours. Draws keep each row's x and y together.
+    counts each row among its neighbours. Draws keep each row's x and y together, so the null is
+    that neither map has a pattern. Whether two smooth maps are related is for `correlation`.
 
     Returns:
         The frame with `{x}_{y}_lee` and its `_z`, `_p`, `_q` and `_label`: `high-high`,
@@ -266,7 +270,6 @@ def local_interaction(
         4.1
     """
     check_between("decay", decay, 0)
-    plan = plan_of(options["inference"], options)
     rows = Rows(gdf, options["missing"])
     inputs = each_column(gdf, cols, "interaction", options["name"])
     own = 0.0 if self_distance is None else units.distance(self_distance, rows.crs, "self_distance")
@@ -278,8 +281,19 @@ def local_interaction(
                 "Some rows coincide at the same place, and decay divides by distance. "
                 "Give self_distance=, or merge those rows."
             )
-        outcome = interaction.getis_ord(cases.values, space, float(decay), own, plan)
-        no_isolates = np.zeros(len(space), bool)
-        scores = cases.expand(results.score(outcome, HOT_COLD, options["alternative"], no_isolates))
+        statistic = partial(interaction.getis_ord, cases.values, space, float(decay), own)
+        scores = cases.expand(_without_a_graph(statistic, options))
         new |= results.local_columns(name, scores, HOT_COLD, options, Family.of(scores["p"]))
     return annotate(gdf, new)
+
+
+def _without_a_graph(
+    statistic: Callable[[Plan], LocalOutcome], options: InteractionOptions
+) -> Scores:
+    alternative = options["alternative"]
+
+    def test(plan: Plan) -> Scores:
+        return results.score(statistic(plan), HOT_COLD, alternative, isolated=np.zeros(1, bool))
+
+    resolution = Resolution(options, results.tails_of(alternative))
+    return resolution.scores(test, plan_of(options["inference"], options))

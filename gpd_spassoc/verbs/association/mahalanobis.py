@@ -11,16 +11,19 @@ import pandas as pd
 from gpd_spassoc._messages import check_between, check_count, check_size, listed, warn
 from gpd_spassoc.frames.columns import Columns, check_rows, column_name, column_names
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.pipeline.options import LocalOptions, TestOptions, plan_of
+from gpd_spassoc.pipeline.options import LocalOptions, RowTestOptions, TestOptions, plan_of
 from gpd_spassoc.pipeline.results import Family, Labels, Scores
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.pipeline.running import LocalTest, run_local
 from gpd_spassoc.pipeline.verb import verb
-from gpd_spassoc.stats.association import mahalanobis
+from gpd_spassoc.stats.association import mahalanobis, outliers
 from gpd_spassoc.stats.inference import pvalues
-from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary
+from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary, Neighborhoods
+from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan
 
 LABELS = Labels(("cluster", "outlier"), upper=("outlier",), lower=("cluster",))
+OUTLIER = Labels(("outlier",), upper=("outlier",), lower=("outlier",))
+FEWEST_GAPS = 10  # to fit a tail to
 MOST_PAIRS_OF_REGIONS = 2e7
 
 
@@ -40,7 +43,8 @@ def local_md(
     """Find rows that are unusually like, or unlike, their neighbours on several columns at once.
 
     `MD_i = sqrt(d_i' C^-1 d_i)`, where `d_i` is row i less its neighbours' mean and `C` is the
-    covariance of all rows (M. Lee 2012).
+    covariance of all rows (M. Lee 2012). On a smooth map every gap is small beside that, so to hunt
+    for single odd rows use `local_outliers`.
 
     Args:
         cols: The columns, taken together.
@@ -86,14 +90,14 @@ def local_md(
     )
     inputs = {options["name"] or "md": names}
     plan = plan_of(inference, options)
-    test = _MdTest(statistic, LABELS, inputs, options, plan, uses_neighbors=reference != "global")
+    alternative = options["alternative"]
+    test = _MdTest(
+        statistic, LABELS, inputs, options, plan, alternative, uses_neighbors=reference != "global"
+    )
     return run_local(gdf, test, weights)
 
 
-class _MdTest(LocalTest):
-    def check(self, summary: ColumnSummary, names: Sequence[Hashable]) -> None:
-        _check_rank(summary, names)
-
+class _WithDriver(LocalTest):
     def columns(self, name: str, scores: Scores, family: Family) -> dict[str, Any]:
         cols = [str(col) for col in self.inputs[name]]
         new = super().columns(name, scores, family)
@@ -103,6 +107,58 @@ class _MdTest(LocalTest):
         return new
 
 
+class _MdTest(_WithDriver):
+    def check(self, summary: ColumnSummary, names: Sequence[Hashable]) -> None:
+        _check_rank(summary, names)
+
+
+@verb(adjust="fdr", name="outlier")
+def local_outliers(
+    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RowTestOptions]
+) -> gpd.GeoDataFrame:
+    """Find rows that differ from their neighbours far more than other rows do.
+
+    The statistic is `sqrt(d_i' C^-1 d_i)`, where `d_i` is row i's gap from its neighbours' mean
+    and `C` is a robust covariance of all such gaps (after Lu, Chen and Kou 2003). So it works on a
+    smooth map, where `local_md` finds every gap small. The p-value comes from an F distribution
+    whose tail is fitted to the gaps: heavy-tailed data get a heavy-tailed null.
+
+    Args:
+        cols: One column, or several taken together. None may be mostly ties.
+        weights: The neighbours. They are always row-standardised.
+
+    Returns:
+        The frame with `outlier`, a distance in standard deviations, `outlier_p`, `outlier_q`,
+            `outlier_label` (`outlier`) and `outlier_driver`, the column that adds most.
+
+    Examples:
+        >>> result = gpd_spassoc.datasets.load("sids").spassoc.local_outliers(["SIDR74", "NWR74"])
+        >>> result.query("outlier_label == 'outlier'")[["NAME", "outlier", "outlier_driver"]]
+             NAME   outlier outlier_driver
+        84  Anson  7.375627         SIDR74
+    """
+    names = column_names(gdf, cols)
+    inputs = {options["name"] or "outlier": names}
+    statistic = partial(_checked_outliers, names)
+    test = _WithDriver(statistic, OUTLIER, inputs, options, Plan("fitted"), "greater")
+    return run_local(gdf, test, weights)
+
+
+def _checked_outliers(names: Sequence[Hashable], rows: Neighborhoods, plan: Plan) -> LocalOutcome:
+    gaps = outliers.Gaps(rows.values, rows.w)
+    check_rows(len(gaps.tested), names, least=max(FEWEST_GAPS, 2 * len(names) + 1))
+    for name, is_tied in zip(names, gaps.mostly_ties(), strict=True):
+        if is_tied:
+            raise ValueError(
+                f"Column {name!r} is mostly ties: so many rows equal each other or their "
+                "neighbours' mean that there is no usual gap to measure against. Use larger "
+                "areas, or local_md, whose permutation test allows for ties."
+            )
+    outcome, rank = outliers.local(gaps)
+    _warn_if_collinear(rank, names)
+    return outcome
+
+
 @verb()
 def compare_regions(
     gdf: gpd.GeoDataFrame,
@@ -110,7 +166,7 @@ def compare_regions(
     by: Hashable,
     *,
     components: int | float | None = None,
-    inference: Literal["exact", "permutation"] = "exact",
+    inference: Literal["exact", "permutation"] | None = None,
     **options: Unpack[TestOptions],
 ) -> pd.DataFrame:
     """Measure how far apart regions' means are, by Mahalanobis distance (M. Lee 2012).
@@ -122,7 +178,8 @@ def compare_regions(
         by: The column that names each row's region.
         components: As in `local_md`.
         inference: `"exact"` takes the regions' means to be normal. `"permutation"` shuffles rows
-            among regions: use it for small regions and skewed columns.
+            among regions: use it for small regions and skewed columns. The default is the first,
+            unless you give `permutations`.
         alternative: `"greater"` asks only whether two regions differ.
 
     Returns:
@@ -148,7 +205,7 @@ def compare_regions(
     _check_rank(summary, names)
     whiten = mahalanobis.Whitening.of(summary, _checked_components(components, len(names)))
     a, b = np.triu_indices(len(regions), 1)
-    plan = plan_of(inference, options)
+    plan = plan_of(inference, options, otherwise="exact")
     md, tails = mahalanobis.between_regions(whiten(cases.values), region, a, b, plan)
     p = tails.p(options["alternative"])
     table = {"region_a": regions[a], "region_b": regions[b], "md": md, "p": p}
@@ -173,6 +230,10 @@ def _checked_components(components: float | None, most: int) -> float | None:
 def _check_rank(summary: ColumnSummary, names: Sequence[Hashable]) -> None:
     rank = mahalanobis.Whitening.of(summary).rank
     check_rows(summary.n, names, least=rank + 2)
+    _warn_if_collinear(rank, names)
+
+
+def _warn_if_collinear(rank: int, names: Sequence[Hashable]) -> None:
     if rank < len(names):
         warn(
             f"The columns {listed(names)} are collinear, as shares that sum to one are. "

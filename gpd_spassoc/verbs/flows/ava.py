@@ -26,7 +26,8 @@ def ava_oc(
     `phi = sqrt((dlength / R_length)^2 + (dangle / R_angle)^2)` with what the `null` gives.
 
     Args:
-        permutations: Draws of the null. Under gravity each shuffled table gives 25 or more.
+        permutations: Draws of the null. `"auto"` is 999, and up to 99,999 for flows whose label
+            under `adjust` needs more. Under gravity each shuffled table gives 25 or more.
         alpha: The level of each one-sided test.
         adjust: `"fdr"` or `"bonferroni"`, applied to the larger of a label's two p-values.
 

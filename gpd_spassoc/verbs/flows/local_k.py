@@ -26,6 +26,7 @@ from gpd_spassoc.stats.flows.local_k import against_gravity
 from gpd_spassoc.stats.flows.trips import TripTable
 
 LABELS = Labels(("bundled",), (), (), untested="stationary")
+SHUFFLES = 19  # a p-value comes from counts of trips, so few tables resolve any level
 
 
 def _check_ratio(option: str, value: Any) -> None:
@@ -45,7 +46,7 @@ class LocalKOptions(WeightedOptions, DrawOptions, LabelOptions, total=False):
     ]
 
 
-@verb(adjust="fdr", permutations=19, name="k")
+@verb(adjust="fdr", name="k")
 def local_k(
     flows: pd.DataFrame | FlowTable, radius: Distance, **options: Unpack[LocalKOptions]
 ) -> pd.DataFrame:
@@ -56,7 +57,8 @@ def local_k(
     origins, destinations and lengths are paired by chance, as in `shuffle`.
 
     Args:
-        permutations: The number of shuffled tables. Between stations or zones none is needed.
+        permutations: The number of shuffled tables, which `"auto"` takes to be 19. Between stations
+            or zones none is needed.
 
     Returns:
         The table with `k`, `k_expected`, `k_ratio`, `k_p`, `k_q` and `k_label`: `bundled`,
@@ -76,7 +78,8 @@ def local_k(
     # A radius that holds one station is a sound question here, however few rows start there.
     size = checked_radius(radius, origins, len(origins), reading.crs, judge=not options["weighted"])
     table, entry = TripTable.of(origins, reading.ends(OTHER_END), reading.volume)
-    found = against_gravity(table, size, options["min_ratio"], plan_of("permutation", options))
+    plan = plan_of("permutation", options, usual=SHUFFLES)
+    found = against_gravity(table, size, options["min_ratio"], plan)
 
     moving = reading.moving
     scores = {key: values[entry] for key, values in found._asdict().items()}

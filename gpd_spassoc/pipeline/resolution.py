@@ -1,0 +1,105 @@
+"""Enough permutations: a correction for many tests needs p-values near alpha / n.
+
+Drawing that many for every row would be a waste, since nearly all are plainly not significant
+after the first few thousand. So only the undecided rows are tested again, with more draws.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpd_spassoc._messages import TooLarge, advise, counted
+from gpd_spassoc.pipeline.options import LabelOptions
+from gpd_spassoc.pipeline.results import Family, Scores
+from gpd_spassoc.stats.arrays import Mask, Vector
+from gpd_spassoc.stats.inference.pvalues import ROUNDING, Plan
+
+GROWTH = 10  # of the draws, from one round to the next
+FEW_DRAWS = 10  # a p-value that rests on more extreme draws than this is known well enough
+FEW_ROWS = 10  # it is no loss if a finding must be this large
+
+
+def _one_p(scores: Scores) -> list[Vector]:
+    return [scores["p"]]
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """What the labels of one call need from their p-values."""
+
+    options: LabelOptions
+    tails: int  # a two-sided p-value moves in steps that are twice as large
+    elsewhere: int = 0  # tests of the same family in other tiles, which are taken to find nothing
+    label_p: Callable[[Scores], list[Vector]] = _one_p  # for each family of tests
+
+    def scores(self, test: Callable[[Plan], Scores], plan: Plan) -> Scores:
+        """The test's scores. Fresh draws replace the old, so choosing the rows biases nothing."""
+        scores = test(plan)
+        if self.options["adjust"] is None or plan.inference not in ("permutation", "conditional"):
+            return scores
+        draws = np.full(len(self.label_p(scores)[0]), plan.permutations)
+        most = min(plan.most, self._enough_for_one_row(len(draws) + self.elsewhere))
+        while (undecided := self._undecided(scores, draws, FEW_DRAWS) & (draws < most)).any():
+            more = min(GROWTH * (int(draws[undecided].min()) + 1) - 1, most)
+            undecided &= draws < more
+            try:
+                finer = test(
+                    plan._replace(permutations=more, seed=plan.seed + more, only=undecided)
+                )
+            except TooLarge:
+                break
+            scores = {key: np.where(undecided, finer[key], scores[key]) for key in scores}
+            draws[undecided] = more
+        if not self.elsewhere and (stuck := self._undecided(scores, draws, 1)).any():
+            advise(
+                f"{counted(int(stuck.sum()), 'row')} had the smallest p-value that "
+                f"{draws[stuck].max():,} permutations can give, which is not small enough for a "
+                f"label under adjust={self.options['adjust']!r}. {self._remedy(plan, len(draws))}"
+            )
+        return scores
+
+    def advise_ahead(self, plan: Plan, tests: int) -> None:
+        """For a lazy result, whose p-values are not known yet."""
+        adjust = self.options["adjust"]
+        if adjust is None or plan.inference not in ("permutation", "conditional"):
+            return
+        fewest = math.ceil(self._enough_for_one_row(tests) / plan.most)
+        if fewest > (FEW_ROWS if adjust == "fdr" else 1):
+            unless = f" unless {fewest:,} rows are" if adjust == "fdr" else ""
+            advise(
+                f"With {plan.most:,} permutations and {tests:,} rows, adjust={adjust!r} can label "
+                f"no row{unless}. {self._remedy(plan, tests)}"
+            )
+
+    def _enough_for_one_row(self, tests: int) -> int:
+        return math.ceil(self.tails * tests / self.options["alpha"])
+
+    def _undecided(self, scores: Scores, draws: Vector, steps: int) -> Mask:
+        """Rows within some steps of the smallest p, that have no label but would one step lower."""
+        step = self.tails / (draws + 1)
+        undecided = np.zeros(len(draws), bool)
+        for p in self.label_p(scores):
+            coarse = p <= steps * step * (1 + ROUNDING)
+            if coarse.any():
+                at_best = np.where(coarse, np.maximum(p - step, 0), p)
+                undecided |= coarse & self._labelled(at_best) & ~self._labelled(p)
+        return undecided
+
+    def _labelled(self, p: Vector) -> Mask:
+        tests = np.count_nonzero(~np.isnan(p))
+        level = self.options["alpha"] * tests / (tests + self.elsewhere)
+        small = np.flatnonzero(p <= self.options["alpha"])  # sorting only these is far quicker
+        adjusted = Family.of(p[small]).adjusted(p[small], self.options["adjust"])
+        labelled = np.zeros(len(p), bool)
+        labelled[small] = adjusted * tests <= level * len(small)
+        return labelled
+
+    def _remedy(self, plan: Plan, tests: int) -> str:
+        needed = f"One row alone needs {self._enough_for_one_row(tests):,}."
+        if plan.most > plan.permutations:
+            return f"{needed} Test a smaller area, or raise alpha."
+        return f"{needed} Pass permutations='auto', which draws more only where they are needed."
