@@ -1,3 +1,5 @@
+import warnings
+
 import hypothesis
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import shapely
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpd_spassoc import SpassocWarning, datasets
+from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
 from gpd_spassoc.stats.flows import ava
 from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity, Traits
 from gpd_spassoc.stats.inference import draws
@@ -101,9 +103,9 @@ def test_clustering_is_a_poisson_tail_and_labels_follow_both_tests():
         ("fdr", scipy.stats.false_discovery_control(larger)),
         ("bonferroni", 600 * larger),
     ):
-        assert_array_equal(
-            table.flows.ava_oc(4000, adjust=adjust)["ava_label"] == "positive", p <= 0.01
-        )
+        with warnings.catch_warnings(action="ignore", category=SpassocAdvice):  # of too few draws
+            labels = table.flows.ava_oc(4000, adjust=adjust, permutations=999)["ava_label"]
+        assert_array_equal(labels == "positive", p <= 0.01)
 
 
 def test_area_in_degrees_is_on_the_ellipsoid():
