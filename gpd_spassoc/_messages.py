@@ -6,10 +6,13 @@ import importlib
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
+
+_quiet = ContextVar("quiet", default=False)
 
 
 class SpassocWarning(UserWarning):
@@ -29,6 +32,8 @@ class TooLarge(ValueError):
 
 def warn(message: str, category: type[Warning] = SpassocWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
+    if _quiet.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("gpd_spassoc.", "functools")):
         frame, level = frame.f_back, level + 1
@@ -40,8 +45,14 @@ def advise(message: str) -> None:
     warn(message, SpassocAdvice)
 
 
-def quietly() -> AbstractContextManager[Any]:
-    return warnings.catch_warnings(action="ignore", category=SpassocWarning)
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back our warnings in this thread. Python's own filters belong to the whole process."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def check_choice(option: str, value: Any, choices: Collection[Any]) -> None:

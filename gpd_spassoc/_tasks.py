@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import importlib
+import math
 import os
 import sys
 import threading
@@ -15,6 +16,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from gpd_spassoc._messages import check_count
@@ -23,6 +25,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 BAR_DELAY = 2.0
+QUOTA_FILES = [  # of cgroups, versions 2 and 1
+    ["/sys/fs/cgroup/cpu.max"],
+    ["/sys/fs/cgroup/cpu/cpu.cfs_quota_us", "/sys/fs/cgroup/cpu/cpu.cfs_period_us"],
+]
 
 
 class _Settings(threading.local):
@@ -47,11 +53,29 @@ def running(n_jobs: int | None, progress: bool) -> Iterator[None]:
 
 
 def threads() -> int:
-    if _settings.n_jobs is not None and _settings.n_jobs > 0:
-        return _settings.n_jobs
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those asked for, or else one for each core that this process may use."""
+    asked = _settings.n_jobs
+    count = asked if asked is not None and asked > 0 else _cores()
+    return count if count == 1 or _threads_can_start() else 1
+
+
+def _cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    for files in QUOTA_FILES:  # a container sees all the machine's cores, but has time on only some
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join(Path(name).read_text() for name in files).split())
+            if quota > 0:
+                return min(cores or 1, math.ceil(quota / period))
+    return cores or 1
+
+
+def _threads_can_start() -> bool:
+    """In a browser they cannot."""
+    try:
+        threading.Thread().start()
+    except RuntimeError:
+        return False
+    return True
 
 
 def run(
@@ -67,8 +91,9 @@ def run(
     if small or total == 1:
         yield from map(work, items)
         return
+    count = threads()
     with _one_blas_thread, progress_bar(title, total) as advance:
-        for result in map(work, items) if threads() == 1 else _threaded(work, items):
+        for result in map(work, items) if count == 1 else _threaded(work, items, count):
             advance()
             yield result
 
@@ -96,14 +121,16 @@ def progress_bar(title: str | None, total: int | None) -> Iterator[Callable[[], 
             yield bar.update
 
 
-def _threaded(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def _threaded(
+    work: Callable[[Item], Result], items: Iterable[Item], count: int
+) -> Iterator[Result]:
     # Few tasks are queued at a time: that bounds memory, and leaves little to cancel.
-    pool = ThreadPoolExecutor(threads(), initializer=_stay_serial)
+    pool = ThreadPoolExecutor(count, initializer=_stay_serial)
     pending: deque[Future[Result]] = deque()
     try:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > 2 * threads():
+            if len(pending) > 2 * count:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

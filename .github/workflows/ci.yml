@@ -16,8 +16,8 @@ jobs:
       matrix:
         python: ["3.11", "3.13"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
       - name: Fetch the public files, so that no test or notebook is skipped
@@ -27,12 +27,27 @@ jobs:
           echo "GPD_SPASSOC_DATA=$HOME/.cache/gpd-spassoc" >> "$GITHUB_ENV"
       - run: .ci/run
 
+  platforms:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    strategy:
+      matrix:
+        os: [windows-latest, macos-latest]
+        numpy: ["numpy", "numpy<2"] # before version 2, its usual integer on Windows has 32 bits
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: pip install -q -e ".[test]" "${{ matrix.numpy }}"
+      - run: pytest -q -n auto
+
   oldest:
     runs-on: ubuntu-latest
     timeout-minutes: 20
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: .ci/oldest

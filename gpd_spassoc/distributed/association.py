@@ -17,7 +17,7 @@ from gpd_spassoc.distributed.routing import Tile
 from gpd_spassoc.distributed.summaries import Moments, Sample, SampledSummary
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.annotation import annotate
-from gpd_spassoc.graphs import exchange, links, specs, transforms
+from gpd_spassoc.graphs import files, links, specs, transforms
 from gpd_spassoc.graphs.specs import CONTIGUITY, Spec, Weights
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.results import Family, Scores
@@ -54,7 +54,7 @@ def _digest(
         samples.append(Sample.of(ids[keep], values[keep], size, seed))
         moments.append(Moments.of(values[keep]))
     missing = len(part) - int(columns.complete(rows.table).sum())
-    polygons = rows.shapes is None or geometry.all_polygons(rows.shapes)
+    polygons = rows.shapes is None or geometry.mostly_polygons(rows.shapes)
     return _Digest(
         Sample.of(ids, rows.table[:, :2], size, seed), samples, moments, missing, polygons
     )
@@ -74,7 +74,7 @@ def _merge(a: _Digest, b: _Digest) -> _Digest:
 
 def _spec(weights: Weights, crs: units.Crs) -> Spec:
     text = "queen" if weights is None else weights
-    if isinstance(text, str) and not exchange.is_file(text):
+    if isinstance(text, str) and not files.is_file(text):
         spec = Spec.parse(text, crs)
         if spec.kind in CONTIGUITY or spec.radius:
             return spec
@@ -108,8 +108,12 @@ def _prepare(
     for group, sample, sums in zip(groups.values(), samples, moments, strict=True):
         columns.check_rows(sample.n, group)
         columns.check_varies(sums.low, sums.high, group)
+        for name, values in zip(
+            group, np.vstack([sample.table, sums.low, sums.high]).T, strict=True
+        ):
+            columns.advise_on_codes(values, name)
     if layout.spec and layout.spec.radius:
-        units.warn_if_mercator(centers.table, crs)
+        units.warn_if_distorted(centers.table, crs)
     found = [
         _Group(w, m.summary(s), s.ids) for w, m, s in zip(wheres, moments, samples, strict=True)
     ]

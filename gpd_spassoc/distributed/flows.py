@@ -14,6 +14,7 @@ from gpd_spassoc.distributed import routing
 from gpd_spassoc.distributed.routing import Partition, Tile
 from gpd_spassoc.distributed.summaries import Sample
 from gpd_spassoc.distributed.tiling import Tiling
+from gpd_spassoc.frames import units
 from gpd_spassoc.frames.flows import tables
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
@@ -37,7 +38,15 @@ class _Reader(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> _Reader:
-        return cls(source.naming, source.zones)
+        """An empty frame cannot show that columns of objects hold points, so look at some rows."""
+        reader = cls(source.naming, source.zones)
+        try:
+            reader.source(source.frame._meta).end_columns()
+        except ValueError:
+            found = reader.source(_first_rows(source.frame)).end_columns()
+            assert found is not None
+            return cls(source.naming._replace(origin=found[0], destination=found[1]), source.zones)
+        return reader
 
     def source(self, part: pd.DataFrame) -> Source:
         source = Source(FlowTable(part, zones=self.zones))
@@ -46,8 +55,16 @@ class _Reader(NamedTuple):
         return source
 
 
+def _first_rows(frame: Any) -> pd.DataFrame:
+    return frame.partitions[0].map_partitions(pd.DataFrame.head, 1000, meta=frame._meta).compute()
+
+
 def run_vectors(frame: Any, source: Source, missing: str) -> Any:
-    add = functools.partial(_vectors, _Reader.of(source), missing)
+    reader = _Reader.of(source)
+    crs = reader.source(frame._meta).ends().crs
+    if crs is not None and crs.is_projected:
+        units.warn_if_distorted(reader.source(_first_rows(frame)).ends().origin, crs)
+    add = functools.partial(_vectors, reader, missing)
     return frame.map_partitions(add, meta=add(frame._meta), enforce_metadata=False)
 
 

@@ -19,7 +19,7 @@ from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.graphs import proximity
 from gpd_spassoc.graphs.specs import CONTIGUITY, Spec
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, pair_keys
 from gpd_spassoc.stats.space import Space
 
 
@@ -74,10 +74,12 @@ class Layout:
             row, tile = self.tiling.near(points, self.reach)
         else:
             used = np.flatnonzero(np.isfinite(self.extents[:, 0]))
-            turns = (0, 360, -360) if units.in_degrees(self.crs) else (0,)
+            turns = geometry.turns(self.crs)
             boxes = np.vstack([self.extents[used] + (turn, 0, turn, 0) for turn in turns])
             box, row = shapely.STRtree(rows.shapes).query(shapely.box(*boxes.T))
-            row, tile = np.divmod(np.unique(row * self.tiles + used[box % len(used)]), self.tiles)
+            row, tile = np.divmod(
+                np.unique(pair_keys(row, used[box % len(used)], self.tiles)), self.tiles
+            )
         return row, tile, tile == home[row]
 
     def graph(self, tile: Tile, keep: Mask) -> Sparse:

@@ -35,7 +35,7 @@ class Partition(NamedTuple):
     shapes: Vector | None = None
 
     def ids(self, partition: int) -> Indices:
-        return (partition << ROW_BITS) + np.flatnonzero(self.keep)
+        return (partition << ROW_BITS) + np.flatnonzero(self.keep).astype(np.int64)
 
 
 class Tile(NamedTuple):
@@ -143,6 +143,7 @@ def annotated(frame: Any, layout: Layout, job: Job, n_jobs: int | None) -> Any:
         _attach, returned, counts, layout, job, meta=meta, enforce_metadata=False
     )
     if getattr(frame, "spatial_partitions", None) is not None:
+        result = pinned(result)  # `.cx` and `.clip` look partitions up by their present name
         result.spatial_partitions = frame.spatial_partitions
     return result
 

@@ -63,6 +63,11 @@ def draw(
     there = geometry.present(shapes)
     if not there.any():
         raise ValueError("There is no geometry to draw.")
+    if crs is not None and crs.geodetic_crs is None:
+        raise ValueError(
+            f"{crs.name} is a local CRS, with no place on the globe. To draw it with no base map, "
+            "remove it with .set_crs(None, allow_override=True), or use plot()."
+        )
     if crs is None:  # Leaflet's plain plane works best on a few hundred units
         low, high = shapely.total_bounds(shapes).reshape(2, 2)
         shapes = shapely.transform(shapes, lambda xy: (xy - low) * 80 / ((high - low).max() or 1))

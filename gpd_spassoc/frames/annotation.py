@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+import copy
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -10,14 +10,20 @@ import pandas as pd
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
 
+MOST_INSERTS = 100
+
 
 def annotate(frame: Frame, columns: Mapping[str, Any]) -> Frame:
     """A new frame with these columns, which are in the frame's order."""
-    result = frame.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # as `assign` does
-    with warnings.catch_warnings():  # 200 eigenvectors are not the user's fragmentation
-        warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
-        for name, values in columns.items():
-            result[name] = values
+    if len(frame.columns) + len(columns) > MOST_INSERTS:
+        # pandas warns about a frame that grows by many single columns, so all are added at once.
+        new = pd.DataFrame({name: 0 for name in columns if name not in frame}, frame.index)
+        result = pd.concat([frame, new], axis=1).rename_axis(columns=frame.columns.name)
+        result.attrs = copy.deepcopy(frame.attrs)
+    else:
+        result = frame.copy(deep=int(pd.__version__.split(".")[0]) < 3)  # as `assign` does
+    for name, values in columns.items():
+        result[name] = values
     return result
 
 

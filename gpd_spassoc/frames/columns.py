@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import counted, listed, warn
+from gpd_spassoc._messages import advise, counted, listed, warn
 from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
 
 Columns: TypeAlias = Hashable | Iterable[Hashable]
 
 FEWEST_ROWS = 4
+# Runs of nines, the US census's runs of other digits, and the ends of the integer types.
+NO_DATA = r"-99|-?999+(\.9+)?|-(\d)\2{5,}|-3276[78]|32767|65535|-214748364[78]|2147483647"
+FAR_OFF = 3  # times the range of the other values
 
 
 class UnknownColumn(KeyError, ValueError):
@@ -165,3 +169,26 @@ def check_amounts(values: Vector, name: Hashable) -> None:
         raise ValueError(
             f"Column {name!r} has only one value above zero, and this statistic needs two."
         )
+
+
+def advise_on_codes(values: Vector, name: Hashable) -> None:
+    """Look out for numbers that files use for "no data"."""
+    rest, codes = values, []
+    while len(rest) and (found := [v for v in {rest.min(), rest.max()} if _looks_like_a_code(v)]):
+        codes += found
+        rest = rest[~np.isin(rest, found)]
+    if not codes or len(rest) < FEWEST_ROWS:
+        return
+    low, high = rest.min(), rest.max()
+    for code in sorted(codes):
+        if max(low - code, code - high) > FAR_OFF * (high - low) or code < 0 <= low:
+            rows = counted(int((values == code).sum()), "row")
+            advise(
+                f"Column {name!r} holds {code:.10g} in {rows}, and otherwise runs from {low:.4g} "
+                f"to {high:.4g}. If that is a code for missing data, replace it with NaN."
+            )
+
+
+def _looks_like_a_code(value: float) -> bool:
+    text = f"{value:.10g}"
+    return abs(value) > 1e30 or bool(re.fullmatch(NO_DATA, text))

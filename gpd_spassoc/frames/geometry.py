@@ -7,15 +7,16 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyproj
 import shapely
 
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.columns import refuse_lazy
 from gpd_spassoc.frames.units import Crs
-from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.space import Space
 
-POINT, LINES, POLYGONS = 0, (1, 5), (3, 6)  # shapely's type ids
+POINT, LINES, POLYGONS, COLLECTION = 0, (1, 5), (3, 6), 7  # shapely's type ids
 
 
 def shapes_of(gdf: pd.DataFrame, what: str = "This method") -> tuple[Vector, Crs]:
@@ -41,6 +42,26 @@ def present(shapes: Vector) -> Mask:
 
 def all_polygons(shapes: Vector) -> bool:
     return bool(np.isin(shapely.get_type_id(shapes), POLYGONS).all())
+
+
+def main_parts(shapes: Vector) -> tuple[Vector, Indices]:
+    """The shapes, with each collection cut down to its parts of most dimensions; and those."""
+    collections = np.flatnonzero(shapely.get_type_id(shapes) == COLLECTION)
+    shapes = shapes.copy() if len(collections) else shapes
+    for row in collections:
+        parts = shapely.get_parts(shapes[row])
+        while (shapely.get_type_id(parts) > POLYGONS[0]).any():  # parts may have parts
+            parts = shapely.get_parts(parts)
+        dimensions = np.where(shapely.is_empty(parts), -1, shapely.get_dimensions(parts))
+        if (most := dimensions.max(initial=-1)) >= 0:
+            join = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)[most]
+            shapes[row] = join(parts[dimensions == most])
+    return shapes, shapely.get_dimensions(shapes)
+
+
+def mostly_polygons(shapes: Vector) -> bool:
+    """`clip` and `overlay` leave a few collections, lines and points among polygons."""
+    return bool((shapely.get_dimensions(shapes) == 2).sum() >= len(shapes) / 2)
 
 
 def centers(shapes: Vector, crs: Crs) -> Matrix:
@@ -83,8 +104,19 @@ def areas(shapes: Vector, crs: Crs) -> Vector:
     """In squared distance units."""
     if not units.in_degrees(crs):
         return shapely.area(shapes)
-    # Edges follow parallels, not geodesics, so they are cut short.
-    return gpd.GeoSeries(shapely.segmentize(shapes, 0.1), crs=crs).to_crs(6933).area.to_numpy()
+    # `over` lets longitudes run on past 180. Edges follow parallels, so they are cut short.
+    equal_area = pyproj.Proj(proj="cea", ellps="WGS84", over=True)
+    pieces = shapely.segmentize(shapes, 0.1)
+    return shapely.area(shapely.transform(pieces, lambda xy: np.column_stack(equal_area(*xy.T))))
+
+
+def turns(crs: Crs) -> tuple[int, ...]:
+    """What may be added to an x without moving it."""
+    return (0, 360, -360) if units.in_degrees(crs) else (0,)
+
+
+def moved_east(shapes: Vector, by: float) -> Vector:
+    return shapely.transform(shapes, lambda xy: xy + np.array([by, 0])) if by else shapes
 
 
 def area_of(area: Any, crs: Crs) -> float:

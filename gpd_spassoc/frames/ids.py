@@ -42,4 +42,4 @@ def locate(ids: pd.Index, index: pd.Index) -> Indices:
 def plain(label: Any) -> str:
     text = str(label).strip()
     whole = re.fullmatch(r"0*(\d+)(\.0*)?", text)
-    return whole[1] if whole else text
+    return whole[1] if whole else text.replace(" ", "_")  # as weights files write a space

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyproj
 
-from gpd_spassoc._messages import counted, warn
+from gpd_spassoc._messages import advise, counted, warn
+from gpd_spassoc.frames import projection
 from gpd_spassoc.frames.globe import Globe
 from gpd_spassoc.stats.arrays import Matrix, Vector
 from gpd_spassoc.stats.space import Space
@@ -31,6 +32,7 @@ METRES = {
     }.items()
     for name in names.split()
 }
+MOST_DISTORTION = 0.05  # the usual projections of a continent stay within this
 SET_CRS = "Set one with .set_crs(...), or with .flows(crs=...) on a table of coordinates"
 
 
@@ -97,8 +99,15 @@ def space_of(xy: Matrix, crs: Crs, source: str = "The geometry") -> Space:
         raise ValueError(
             f"{source} has infinite coordinates, as a failed to_crs() leaves. Drop those rows."
         )
-    if crs is None or not crs.is_geographic:
+    if crs is None:
         return Space(xy)
+    if crs.is_geocentric:
+        raise ValueError(
+            f"{crs.name} is geocentric here, so x and y alone do not give distances. Reproject "
+            "with .to_crs(4326)."
+        )
+    if not crs.is_geographic:
+        return projection.plane(xy, crs)
     if not np.isclose(crs.axis_info[0].unit_conversion_factor, np.pi / 180):
         raise ValueError(f"{crs.name} is not in degrees. Reproject with .to_crs(4326).")
     for axis, name, limit in (1, "latitude", 90), (0, "longitude", 360):
@@ -114,12 +123,43 @@ def space_of(xy: Matrix, crs: Crs, source: str = "The geometry") -> Space:
     return Globe(xy, geod)
 
 
-def warn_if_mercator(xy: Matrix, crs: Crs) -> None:
+def warn_if_distorted(xy: Matrix, crs: Crs) -> None:
     """Call this wherever the size of a distance matters."""
-    operation = None if crs is None else crs.coordinate_operation
-    if operation is not None and "Pseudo Mercator" in operation.method_name and len(xy):
-        stretch = np.cosh(np.nanmax(np.abs(xy[:, 1])) / 6378137) - 1
+    if crs is None or not crs.is_projected or not len(xy):
+        return
+    stretch = projection.distortion(xy, crs)
+    operation = crs.to_2d().coordinate_operation
+    is_web_mercator = operation is not None and "Pseudo Mercator" in operation.method_name
+    if is_web_mercator or abs(stretch) > MOST_DISTORTION:
         warn(
-            f"Web Mercator stretches distances here by up to {stretch:.1%}. "
-            "Reproject with .to_crs(4326) or to a local CRS for true ones."
+            f"{'Web Mercator' if is_web_mercator else crs.name} "
+            f"{'stretches' if stretch > 0 else 'shrinks'} distances here by up to "
+            f"{abs(stretch):.1%}. Reproject with .to_crs(4326) or to a local CRS for true ones."
         )
+
+
+def look_like_degrees(xy: Matrix) -> bool:
+    low, high = np.nanmin(xy, axis=0), np.nanmax(xy, axis=0)
+    start_at_zero = (np.abs(low) <= 0.1 * (high - low)).all()  # as made-up coordinates do
+    straddle_zero = ((low < 0) & (high > 0)).all()
+    fit_the_globe = (np.maximum(-low, high) <= (180, 90)).all()
+    return bool(fit_the_globe and not start_at_zero and not straddle_zero)
+
+
+def check_lengths(xy: Matrix, crs: Crs) -> None:
+    """For a result that is a length, where no radius would show a mistake about the unit."""
+    some = xy[:: 1 + len(xy) // 1000]
+    some = some[~np.isnan(some[:, 0])]
+    # Made-up coordinates are often whole, or span more than their distance from zero.
+    if (
+        crs is None
+        and (some % 1 > 0).any()
+        and look_like_degrees(some)
+        and (np.abs(some).min(axis=0) > np.ptp(some, axis=0) / 2).any()
+    ):
+        advise(
+            "The coordinates look like degrees of longitude and latitude, but have no CRS, so "
+            "lengths are in degrees and directions are skewed. If they are, say so with "
+            ".flows(crs=4326)."
+        )
+    warn_if_distorted(xy, crs)

@@ -17,18 +17,45 @@ from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.graphs import links
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, Vector
 
-METRES_PER_DEGREE = 110_570  # of latitude, at its least
+# Coordinates are rounded to cells this much smaller than the largest: 0.1 mm in UTM. But a tiny map
+# far from the origin must keep its detail.
+CELL, LARGEST_CELL = 2.0**-35, 2.0**-22
+ROUNDING = 1 / 32  # of a cell
 MOST_SHARING = 12_000  # polygons at one vertex
 
 
 def contiguity(shapes: Vector, crs: Crs, *, rook: bool) -> Sparse:
-    xy, counts = shapely.get_coordinates(shapes), shapely.get_num_coordinates(shapes)
-    xy += 0.0  # -0.0 becomes 0.0
+    vertex, counts = _vertices(shapes, crs)
+    return _sharing(vertex, counts, ~_ring_ends(shapes, counts, vertex), rook=rook)
+
+
+def sharing_a_vertex(lines: Vector, crs: Crs) -> Sparse:
+    vertex, counts = _vertices(lines, crs)
+    return _sharing(vertex, counts, np.ones(len(vertex), bool), rook=False)
+
+
+def _vertices(shapes: Vector, crs: Crs) -> tuple[Vector, Indices]:
+    """Each as one complex number, equal for those that differ only by rounding; and how many."""
+    xy = shapely.get_coordinates(shapes)
     if units.in_degrees(crs):
-        xy[xy[:, 0] == -180, 0] = 180
-    vertex = xy.view(np.complex128)[:, 0]
-    owner = np.repeat(np.arange(len(shapes), dtype=np.int32), counts)
-    hashes, used = _hashes(xy), ~_ring_ends(shapes, counts, vertex)
+        xy[xy[:, 0] < -180 + 1e-9, 0] += 360
+    extent = np.ptp(xy[:: 1 + len(xy) // 1000], axis=0).max()
+    cell = min(CELL * max(xy.max(), -xy.min()), LARGEST_CELL * extent) or 1.0
+    xy /= 2.0 ** np.floor(np.log2(cell))
+    cells = np.rint(xy)
+    xy -= cells
+    # Rounding parts two close values if an edge falls between them. Such cells are joined.
+    near_an_edge = np.flatnonzero(np.abs(xy) > 0.5 - ROUNDING)
+    near, is_below = cells.take(near_an_edge), xy.take(near_an_edge) > 0
+    if len(split := np.intersect1d(near[is_below] + 1, near[~is_below])):
+        cells -= np.isin(cells, split)
+    cells += 0.0  # -0.0 becomes 0.0
+    return cells.view(np.complex128)[:, 0], shapely.get_num_coordinates(shapes)
+
+
+def _sharing(vertex: Vector, counts: Indices, used: Mask, *, rook: bool) -> Sparse:
+    owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    hashes = _hashes(vertex.view(float).reshape(-1, 2))
     if rook:  # an edge goes by its first vertex, and hashes alike in both directions
         used[:-1] &= vertex[:-1] != vertex[1:]
         hashes[:-1] = hashes[:-1] + hashes[1:]
@@ -44,7 +71,7 @@ def contiguity(shapes: Vector, crs: Crs, *, rook: bool) -> Sparse:
             same = (same & (end[a] == end[b])) | ((start[a] == end[b]) & (end[a] == start[b]))
         pairs.append(np.stack([owner[a[same]], owner[b[same]]]))
     i, j = np.hstack(pairs)
-    return links.both_ways(i, j, len(shapes))
+    return links.both_ways(i, j, len(counts))
 
 
 def _hashes(xy: Matrix) -> Indices:
@@ -90,33 +117,3 @@ def _ring_ends(shapes: Vector, counts: Indices, vertex: Vector) -> Mask:
         sizes = shapely.get_num_coordinates(shapely.get_rings(shapely.get_parts(shapes[~simple])))
         last[np.flatnonzero(np.repeat(~simple, counts))[np.cumsum(sizes[sizes > 0]) - 1]] = True
     return last
-
-
-def nearly_touching(shapes: Vector, crs: Crs, tolerance: float, *, rook: bool) -> Sparse:
-    """Polygons that overlap, or lie within the tolerance of each other."""
-    shapes = shapely.make_valid(shapes)
-    step = reach = tolerance
-    if units.in_degrees(crs):
-        latitude = min(np.abs(shapely.bounds(shapes)[:, 1::2]).max(), 89.0)
-        step = tolerance / METRES_PER_DEGREE
-        reach = step / np.cos(np.radians(latitude))
-    tree = shapely.STRtree(shapes)
-    some = shapes[:: max(1, len(shapes) // 100)]
-    near = tree.query(shapely.box(*(shapely.bounds(some) + np.array([-1, -1, 1, 1]) * reach).T))
-    links.check_links(
-        "This tolerance", near.shape[1] / len(some) * len(shapes), "Use a smaller one."
-    )
-    i, j = tree.query(shapes, predicate="dwithin", distance=reach)
-    i, j = i[i < j], j[i < j]
-    if units.in_degrees(crs):
-        gaps = shapely.get_coordinates(shapely.shortest_line(shapes[i], shapes[j]))
-        close = units.space_of(gaps, crs).vectors(gaps[::2], gaps[1::2])[0] <= tolerance
-        i, j = i[close], j[close]
-    if rook:  # near a mere corner, one polygon has only a tolerance-sized scrap close to the other
-        grown = shapely.buffer(shapes, step, quad_segs=2) if step else shapes
-        scraps = [shapely.intersection(shapes[a], grown[b]) for a, b in ((i, j), (j, i))]
-        along = (
-            np.minimum(*(shapely.minimum_bounding_radius(scrap) for scrap in scraps)) > 1.5 * step
-        )
-        i, j = i[along], j[along]
-    return links.both_ways(i, j, len(shapes))

@@ -1,117 +1,113 @@
-"""Weights to and from libpysal, SciPy, and GAL and GWT files. Nothing given is ever changed."""
+"""Weights to and from libpysal, matrices and files. Nothing given is ever changed."""
 
 from __future__ import annotations
 
 import copy
-import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from gpd_spassoc._messages import counted, listed
+from gpd_spassoc._messages import listed
 from gpd_spassoc.frames import ids
-from gpd_spassoc.graphs import links
+from gpd_spassoc.graphs import files
 from gpd_spassoc.stats.arrays import Indices, Mask, Sparse, Vector, link_rows
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 RESET = "Call .reset_index() first."
+TRANSFORMATIONS = {"row": "R", "binary": "B", "variance": "V", "global": "C", "none": "O"}
 
 
-def is_file(weights: Any) -> bool:
-    return isinstance(weights, os.PathLike) or (
-        isinstance(weights, str) and weights.lower().endswith((".gal", ".gwt"))
-    )
+class Given(NamedTuple):
+    """Ready-made weights: links between nodes, before those are matched to a frame's rows."""
+
+    labels: pd.Index  # of the nodes
+    i: Indices
+    j: Indices
+    weight: Vector
+    kind: str = "graph"  # or "matrix", which has only positions, or a file's ending
+    unlisted: int = 0  # isolates that have no node
+    id_column: str | None = None
 
 
-def given(weights: Any, index: pd.Index, keep: Mask) -> Sparse:
-    """The user's own weights among the kept rows, without self-links."""
-    if scipy.sparse.issparse(weights):
-        if weights.shape != (len(index), len(index)):
-            raise ValueError(
-                f"The weights matrix has shape {weights.shape}, but the frame has {len(index)} "
-                "rows. A sparse matrix is matched by position; pass a libpysal Graph to match by "
-                "label."
-            )
-        entries = scipy.sparse.coo_array(weights.copy())
-        i, j, weight = entries.row, entries.col, entries.data
-        node, nodes = np.flatnonzero(keep), len(index)
-    else:
-        labels, i, j, weight = _labelled(_read(Path(weights)) if is_file(weights) else weights)
-        node, nodes = _match(index[keep], labels), len(labels)
-    weight = np.asarray(weight, float)
+def read(weights: Any) -> Given:
+    given = _read(weights)
+    weight = np.asarray(given.weight, float)
     if not np.isfinite(weight).all() or (weight < 0).any():
         raise ValueError("Weights must be finite and not negative. Mend or drop the other links.")
-    row = np.full(nodes, -1)
-    row[node] = np.arange(len(node))
-    i, j = row[i], row[j]
-    inside = (i >= 0) & (j >= 0)
-    return links.from_links(i[inside], j[inside], len(node), weight[inside])
+    return given._replace(weight=weight)
 
 
-def _match(index: pd.Index, labels: pd.Index) -> Indices:
-    ids.check_unique(index, "The index", f"Weights are matched by label. {RESET}")
-    node = ids.locate(index, labels)
-    if (node < 0).any():
-        raise ValueError(
-            f"The weights lack {counted(int((node < 0).sum()), 'label')} of the frame's index: "
-            f"{listed(index[node < 0])}. Their ids are {listed(labels, most=4)}. "
-            "Use .set_index() on the column that holds those ids, or build the weights again."
-        )
-    ids.check_unique(labels[node], "The index, as the weights spell it,", RESET)
-    return node
-
-
-def _read(path: Path) -> Graph:
-    from libpysal import graph
-
-    readers = {".gal": graph.read_gal, ".gwt": graph.read_gwt}
-    if path.suffix.lower() not in readers:
-        raise ValueError(f"A weights file must end in .gal or .gwt, unlike {str(path)!r}.")
-    try:
-        return readers[path.suffix.lower()](path)
-    except (ValueError, IndexError, KeyError) as error:
-        raise ValueError(
-            f"{str(path)!r} is not a valid {path.suffix} weights file: {error}"
-        ) from error
-
-
-def _labelled(weights: Any) -> tuple[pd.Index, Indices, Indices, Vector]:
-    """Ids, and links between their positions."""
+def _read(weights: Any) -> Given:
+    if files.is_file(weights):
+        path = Path(weights)
+        return _of_contents(files.read(path))._replace(kind=path.suffix.lower())
+    if isinstance(weights, pd.DataFrame):
+        return _of_table(weights)
+    if scipy.sparse.issparse(weights) or isinstance(weights, np.ndarray):
+        return _of_matrix(weights)
     from libpysal.graph import Graph
     from libpysal.weights import W
 
     if isinstance(weights, Graph):
-        table = copy.copy(weights).adjacency  # the copy takes the cache that this fills
-        (focal, neighbor), (i, j) = table.index.levels, table.index.codes
-        labels = (
-            focal.append(neighbor.difference(focal, sort=False))
-            if not focal.equals(neighbor)
-            else focal
-        )
-        j = labels.get_indexer(neighbor)[j]
-        used = np.bincount(np.concatenate([i, j]), minlength=len(labels)) > 0  # levels outlive rows
-        place = np.cumsum(used) - 1
-        return labels[used], place[i], place[j], table.to_numpy()
+        return _of_graph(weights)
     if isinstance(weights, W):
-        labels = pd.Index(list(weights.neighbors), tupleize_cols=False)
-        others = [other for label in weights.neighbors for other in weights.neighbors[label]]
-        i = np.repeat(np.arange(len(labels)), [len(row) for row in weights.neighbors.values()])
-        weight = np.array(
-            [value for label in weights.neighbors for value in weights.weights[label]]
-        )
-        return labels, i, labels.get_indexer(pd.Index(others, tupleize_cols=False)), weight
+        return _of_contents(files.of_w(weights))
     raise TypeError(
-        "weights= takes a spec such as 'queen' or 'knn:4', a libpysal Graph or W, a SciPy sparse "
-        f"matrix, or the path of a GAL or GWT file, not {type(weights).__name__}."
+        "weights= takes a spec such as 'queen' or 'knn:4', a libpysal Graph or W, a square matrix "
+        f"or table, dense or sparse, or the path of a weights file, not {type(weights).__name__}."
     )
 
 
-def to_graph(w: Sparse, index: pd.Index, keep: Mask) -> Graph:
+def _of_matrix(matrix: Any) -> Given:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"A weights matrix must be square, and this has shape {matrix.shape}.")
+    entries = scipy.sparse.coo_array(matrix.astype(float))
+    return Given(pd.RangeIndex(matrix.shape[0]), entries.row, entries.col, entries.data, "matrix")
+
+
+def _of_table(table: pd.DataFrame) -> Given:
+    ids.check_unique(table.index, "The table of weights", "Give each place one row.")
+    column = ids.locate(table.columns, table.index)
+    if not np.array_equal(np.sort(column), np.arange(len(table))):
+        raise ValueError(
+            "A table of weights needs the same labels on its rows and its columns, but has "
+            f"{listed(table.index, most=4)} and {listed(table.columns, most=4)}. Read it with "
+            "index_col=0."
+        )
+    given = _of_matrix(table.to_numpy(float))
+    return given._replace(labels=table.index, j=column[given.j], kind="graph")
+
+
+def _of_graph(graph: Graph) -> Given:
+    table = copy.copy(graph).adjacency  # the copy takes the cache that this fills
+    (focal, neighbor), (i, j) = table.index.levels, table.index.codes
+    labels = (
+        focal if focal.equals(neighbor) else focal.append(neighbor.difference(focal, sort=False))
+    )
+    j = labels.get_indexer(neighbor)[j]
+    used = np.bincount(np.concatenate([i, j]), minlength=len(labels)) > 0  # levels outlive rows
+    place = np.cumsum(used) - 1
+    return Given(labels[used], place[i], place[j], table.to_numpy())
+
+
+def _of_contents(contents: files.Contents) -> Given:
+    listed_ids, focal, neighbor = (
+        pd.Index(list(each), tupleize_cols=False) for each in contents[:3]
+    )
+    labels = listed_ids.append(neighbor).unique() if len(neighbor) else listed_ids
+    i, j = labels.get_indexer(focal), labels.get_indexer(neighbor)
+    if pd.api.types.is_string_dtype(labels) and labels.str.fullmatch(r"0|[1-9]\d{0,17}").all():
+        labels = labels.astype(np.int64)  # these match far quicker
+    unlisted = max(0, contents.rows - len(labels))
+    return Given(labels, i, j, contents.weight, "graph", unlisted, contents.id_column)
+
+
+def to_graph(w: Sparse, index: pd.Index, keep: Mask, transform: str) -> Graph:
     """A Graph on the whole index. Rows without neighbours get libpysal's zero self-link."""
     from libpysal.graph import Graph
 
@@ -126,4 +122,5 @@ def to_graph(w: Sparse, index: pd.Index, keep: Mask) -> Graph:
         names=["focal", "neighbor"],
         verify_integrity=False,
     )
-    return Graph(pd.Series(np.insert(w.data, at, 0), pairs, name="weight"), is_sorted=True)
+    adjacency = pd.Series(np.insert(w.data, at, 0), pairs, name="weight")
+    return Graph(adjacency, TRANSFORMATIONS[transform], is_sorted=True)

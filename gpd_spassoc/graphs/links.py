@@ -10,7 +10,7 @@ import pandas as pd
 import scipy
 
 from gpd_spassoc._messages import check_size
-from gpd_spassoc.stats.arrays import Indices, Mask, Sparse, Vector, link_rows, ranges
+from gpd_spassoc.stats.arrays import Indices, Mask, Sparse, Vector, link_rows, pair_keys, ranges
 
 MOST_LINKS = 1.5e8
 
@@ -20,12 +20,19 @@ def check_links(job: str, count: float, way_out: str) -> None:
 
 
 def from_links(i: Indices, j: Indices, n: int, weight: Vector | None = None) -> Sparse:
-    """Without weights, a link given twice counts once."""
+    """Without weights, a link given twice counts once and none may lead from a row to itself."""
     data = np.ones(len(i)) if weight is None else weight
     w = scipy.sparse.csr_array((data, (i.astype(np.int32), j.astype(np.int32))), shape=(n, n))
-    return (
-        pattern(w) if weight is None else keep_links(w, (w.indices != link_rows(w)) & (w.data != 0))
-    )
+    return pattern(w) if weight is None else keep_links(w, w.data != 0)
+
+
+def isolated(w: Sparse) -> Mask:
+    """The rows with no neighbour but perhaps themselves."""
+    return np.diff(off_diagonal(w).indptr) == 0
+
+
+def off_diagonal(w: Sparse) -> Sparse:
+    return keep_links(w, w.indices != link_rows(w)) if w.diagonal().any() else w
 
 
 def both_ways(i: Indices, j: Indices, n: int) -> Sparse:
@@ -35,7 +42,7 @@ def both_ways(i: Indices, j: Indices, n: int) -> Sparse:
     keys = keys[np.diff(keys, prepend=-1) > 0]
     keys = np.concatenate([keys, _keys(keys.astype(np.int32), keys >> 32)])
     keys.sort()
-    indptr = keys.searchsorted(np.arange(n + 1) << 32).astype(np.int32)
+    indptr = keys.searchsorted(np.arange(n + 1, dtype=np.int64) << 32).astype(np.int32)
     return scipy.sparse.csr_array((np.ones(len(keys)), keys.astype(np.int32), indptr), shape=(n, n))
 
 
@@ -95,6 +102,7 @@ def between_flows(shared: Indices, other: Indices, zones: Sparse) -> Sparse:
     m, degree = zones.shape[0], np.diff(zones.indptr)[other]
     check_links("The graph among flows", float(degree.sum()), "Use fewer neighbours for each zone.")
     flow, link = np.repeat(np.arange(len(other)), degree), ranges(zones.indptr[other], degree)
-    partner = pd.Index(shared * m + other).get_indexer(shared[flow] * m + zones.indices[link])
+    wanted = pair_keys(shared[flow], zones.indices[link], m)
+    partner = pd.Index(pair_keys(shared, other, m)).get_indexer(wanted)
     listed = partner >= 0
     return from_links(flow[listed], partner[listed], len(other), zones.data[link[listed]])

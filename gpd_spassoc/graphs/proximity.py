@@ -11,6 +11,8 @@ from gpd_spassoc.graphs import links
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, distinct_rows
 from gpd_spassoc.stats.space import EDGE, Space
 
+STACKED = "To test each year or group on its own, pass by= with the name of its column."
+
 
 def nearest(space: Space, k: int) -> Sparse:
     """Ties in distance go to the smaller x, then y, so that the order of rows does not matter."""
@@ -104,5 +106,9 @@ def _sites(space: Space, consequence: str) -> tuple[Indices, Indices]:
     first, site = distinct_rows(space.xy)
     if len(first) < len(space):
         sharing = int((np.bincount(site)[site] > 1).sum())
-        warn(f"{counted(sharing, 'point')} coincide with another at the same place. {consequence}")
+        hint = f" {STACKED}" if sharing > len(space) / 2 else ""
+        warn(
+            f"{counted(sharing, 'point')} coincide with another at the same place. "
+            f"{consequence}{hint}"
+        )
     return first, site

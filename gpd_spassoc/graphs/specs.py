@@ -3,60 +3,60 @@
 from __future__ import annotations
 
 import os
+import re
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import scipy
 import shapely
 
-from gpd_spassoc._messages import check_between, counted, warn
-from gpd_spassoc.frames import geometry, units
+from gpd_spassoc._messages import advise, counted, listed, warn
+from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.units import Crs, Distance
-from gpd_spassoc.graphs import contiguity, exchange, links, proximity
-from gpd_spassoc.stats.arrays import Mask, Sparse, Vector, link_rows
-from gpd_spassoc.stats.space import EDGE
+from gpd_spassoc.graphs import contiguity, exchange, files, links, matching, proximity, touching
+from gpd_spassoc.stats.arrays import Mask, Sparse, Vector
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
     from libpysal.weights import W
     from scipy.sparse import sparray, spmatrix
 
-Weights: TypeAlias = "str | os.PathLike[str] | Graph | W | sparray | spmatrix | None"
+Weights: TypeAlias = (
+    "str | os.PathLike[str] | Graph | W | sparray | spmatrix | np.ndarray | pd.DataFrame | None"
+)
 
 CONTIGUITY = ("rook", "queen")
+SOME_ROWS = 50  # are enough to see whether shapes are stacked
 
 
 class Spec(NamedTuple):
     kind: str
     number: int = 1  # the order, or k
     radius: float | None = None
+    column: str = ""  # that names the blocks
 
     @classmethod
     def parse(cls, text: str, crs: Crs) -> Spec:
-        kind, colon, detail = (part.strip() for part in text.lower().partition(":"))
+        kind, colon, detail = (part.strip() for part in text.partition(":"))
+        kind = kind.lower()
         if kind == "band":
             return cls(kind, radius=units.distance(detail, crs, "band") if colon else None)
+        if kind == "block" and detail:
+            return cls(kind, column=detail)
         if kind in (*CONTIGUITY, "delaunay") and not colon:
             return cls(kind)
         if kind in (*CONTIGUITY, "delaunay", "knn") and detail.isdecimal() and int(detail) > 0:
             return cls(kind, int(detail))
         raise ValueError(
             f"weights={text!r} is not a spec. Use 'rook', 'queen', 'queen:2', 'delaunay', 'knn:4', "
-            "'band:500 m', 'band', or the path of a .gal or .gwt file."
+            "'band:500 m', 'band', 'block:region', or the path of a weights file."
         )
 
     def build(self, shapes: Vector, crs: Crs, tolerance: float | None = None) -> Sparse:
         if self.kind in CONTIGUITY:
-            if not geometry.all_polygons(shapes):
-                raise ValueError(
-                    f"{self.kind!r} needs polygons, and the geometry has points or lines. "
-                    "Use 'delaunay', 'knn:4' or 'band'."
-                )
-            w = contiguity.contiguity(shapes, crs, rook=self.kind == "rook")
-            if tolerance is not None:
-                near = contiguity.nearly_touching(shapes, crs, tolerance, rook=self.kind == "rook")
-                w = links.pattern(w + near)
-            return links.up_to_order(w, self.number)
+            return links.up_to_order(self._touching(shapes, crs, tolerance), self.number)
         space = geometry.center_space(shapes, crs)
         if self.kind == "knn":
             return proximity.nearest(space, self.number)
@@ -64,29 +64,50 @@ class Spec(NamedTuple):
             return links.up_to_order(proximity.delaunay(space), self.number)
         return proximity.band(space, self.radius or proximity.smallest_band(space))
 
+    def _touching(self, shapes: Vector, crs: Crs, tolerance: float | None) -> Sparse:
+        """Among the shapes of most dimensions. Any others are isolates."""
+        shapes, dimensions = geometry.main_parts(shapes)
+        if dimensions.max() < 1:
+            raise ValueError(
+                f"{self.kind!r} needs polygons or lines, and the geometry has points. "
+                "Use 'delaunay', 'knn:4' or 'band'."
+            )
+        main = np.flatnonzero(dimensions == dimensions.max())
+        if dimensions.max() == 1:
+            w = touching.lines_that_meet(shapes[main], crs, tolerance)
+        else:
+            w = contiguity.contiguity(shapes[main], crs, rook=self.kind == "rook")
+            if tolerance is not None:
+                near = touching.nearly(shapes[main], crs, tolerance, rook=self.kind == "rook")
+                w = links.pattern(w + near)
+        if len(main) == len(shapes):
+            return w
+        i, j = w.nonzero()
+        return links.from_links(main[i], main[j], len(shapes))
 
-def spec_of(weights: Weights, shapes: Vector, crs: Crs) -> Spec | None:
-    """None if the weights are ready-made."""
-    if weights is None:
-        return Spec("queen" if geometry.all_polygons(shapes) else "delaunay")
-    return (
-        Spec.parse(weights, crs)
-        if isinstance(weights, str) and not exchange.is_file(weights)
-        else None
-    )
+
+def _is_spec(weights: Any) -> bool:
+    return isinstance(weights, str) and not files.is_file(weights)
+
+
+def band_of(weights: Any, crs: Crs) -> float | None:
+    return Spec.parse(weights, crs).radius if _is_spec(weights) else None
 
 
 def neighbors(
-    weights: Weights,
-    shapes: Vector,
-    crs: Crs,
-    index: pd.Index,
+    weights: Any,
+    gdf: gpd.GeoDataFrame,
     keep: Mask,
     tolerance: Distance | None = None,
+    *,
+    diagonal: bool = False,
 ) -> Sparse:
-    """Untransformed weights among the kept rows."""
+    """Untransformed weights among the kept rows. `diagonal` keeps given self-weights."""
+    shapes, crs = geometry.shapes_of(gdf)
     shapes = shapes if keep.all() else shapes[keep]
-    spec = spec_of(weights, shapes, crs)
+    if weights is None:
+        weights = "queen" if geometry.mostly_polygons(shapes) else "delaunay"
+    spec = Spec.parse(weights, crs) if _is_spec(weights) else None
     if tolerance is not None:
         if spec is None or spec.kind not in CONTIGUITY:
             raise ValueError(
@@ -94,49 +115,71 @@ def neighbors(
             )
         tolerance = units.distance(tolerance, crs, "tolerance", zero=True)
     if spec is None:
-        return exchange.given(weights, index, keep)
+        w = matching.among_rows(exchange.read(weights), gdf, keep)
+        return w if diagonal else links.off_diagonal(w)
+    if spec.kind == "block":
+        name = {str(name): name for name in gdf.columns}.get(spec.column, spec.column)
+        return _blocks(gdf[columns.column_name(gdf, name)][keep])
     if spec.radius:
-        units.warn_if_mercator(shapely.total_bounds(shapes).reshape(2, 2), crs)
-    return spec.build(shapes, crs, tolerance)
+        units.warn_if_distorted(geometry.centers(shapes[:: 1 + len(shapes) // 100], crs), crs)
+    w = spec.build(shapes, crs, tolerance)
+    if spec.kind in CONTIGUITY:
+        _report_strays(shapes, gdf.index[keep])
+        if tolerance is None and touching.across_pieces(w, shapes, rook=spec.kind == "rook"):
+            advise(
+                "The graph is in pieces, though some of them touch. Polygons that meet without "
+                "sharing vertices, as bricks do, are neighbours only with "
+                f".spassoc.weights({weights!r}, tolerance=0)."
+            )
+    if spec.kind in (*CONTIGUITY, "band"):  # the others report points that coincide
+        _warn_if_stacked(w, shapes)
+    return w
 
 
-def refine(
-    w: Sparse,
-    shapes: Vector,
-    crs: Crs,
-    barriers: Any,
-    max_length: Distance | None,
-    decay: float | None,
-) -> Sparse:
-    """Cut links that are too long or meet a barrier, and weight the rest by distance."""
-    if barriers is None and max_length is None and decay is None:
-        return w
-    space, i, j = geometry.center_space(shapes, crs), link_rows(w), w.indices
-    length, keep = space.distance(i, j), np.ones(w.nnz, bool)
-    if max_length is not None or decay is not None:
-        units.warn_if_mercator(space.xy, crs)
-    if max_length is not None:
-        keep &= length <= units.distance(max_length, crs, "max_length") * EDGE
-    if barriers is not None:
-        walls = np.asarray(geometry.other_shapes(barriers, crs, "barriers").array)
-        lines = shapely.STRtree(geometry.segments(space.xy[i], space.xy[j], crs))
-        for turn in (0, 360, -360) if units.in_degrees(crs) else (0,):  # links may pass 180
-            moved = shapely.transform(walls, lambda xy, by=(turn, 0): xy + by)
-            keep[lines.query(moved, predicate="intersects")[1]] = False
-    w, length = links.keep_links(w, keep), length[keep]
-    if decay is None:
-        return w
-    check_between("decay", decay, 0)
-    if (length == 0).any():
-        raise ValueError(
-            "decay= divides by distance, and some neighbours coincide. Merge points at the same "
-            "place first."
+def _blocks(region: pd.Series) -> Sparse:
+    """Every row neighbours the others of its region. A row with no region has none."""
+    codes, names = pd.factorize(region)
+    rows = np.flatnonzero(codes >= 0)
+    count = (np.bincount(codes[rows]) ** 2.0).sum()
+    links.check_links(f"'block:{region.name}'", count, "Use smaller regions.")
+    shape = len(codes), len(names)
+    members = scipy.sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), shape=shape)
+    return links.pattern((members @ members.T).tocsr())
+
+
+def _report_strays(shapes: Vector, index: pd.Index) -> None:
+    dimensions = shapely.get_dimensions(shapes)
+    if len(strays := index[dimensions < dimensions.max()]):
+        kind = "polygon" if dimensions.max() == 2 else "line"
+        warn(
+            f"There is no {kind} in {counted(len(strays), 'row')}, as happens after clip(): "
+            f"{listed(strays)}. They have no neighbours. Drop them, or clip with "
+            "keep_geom_type=True."
         )
-    return links.reweighted(w, w.data * length ** -float(decay))
 
 
-def report_isolates(isolated: int, n: int, polygons: bool) -> None:
-    remedy = "Weights such as 'knn:4' or 'band' leave none."
+def _warn_if_stacked(w: Sparse, shapes: Vector) -> None:
+    rows = np.arange(0, len(shapes), 1 + len(shapes) // SOME_ROWS)
+    some, neighbor = w[rows].nonzero()
+    twins = shapely.equals_exact(shapes[rows[some]], shapes[neighbor], 0)
+    if len(np.unique(some[twins])) > len(rows) / 2:
+        warn(
+            "Most shapes are in the frame more than once, as when years are stacked, and each copy "
+            f"counts as a neighbour of the others. {proximity.STACKED}"
+        )
+
+
+def hint_on_units(weights: Any, max_length: Any, crs: Crs) -> str:
+    """People think of a distance on longitude and latitude in degrees."""
+    band = weights.partition(":")[2] if _is_spec(weights) and band_of(weights, crs) else None
+    for distance in band, max_length:
+        if units.in_degrees(crs) and re.fullmatch(r"[\d. e-]+", str(distance)):
+            return f"On longitude and latitude, {str(distance).strip()} was read as metres. "
+    return ""
+
+
+def report_isolates(isolated: int, n: int, polygons: bool, hint: str = "") -> None:
+    remedy = f"{hint}Weights such as 'knn:4' or 'band' leave none."
     if polygons:
         remedy += " If polygons nearly touch, use .spassoc.weights('queen', tolerance=...)."
     if isolated == n:

@@ -5,21 +5,24 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from gpd_spassoc.graphs.links import reweighted
+from gpd_spassoc.graphs.links import off_diagonal, reweighted
 from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector, row_sums
 
 
 def transform(w: Sparse, how: str, *, star: bool = False) -> tuple[Sparse, Vector]:
     """The scaled weights, and each row's weight on itself.
 
-    With a star, a row first joins its own neighbours with the largest weight that it has.
+    With a star, a row first joins its own neighbours: with the weight on the diagonal if there is
+    one, as for a kernel, and otherwise with the largest weight that it has.
     """
     if how == "binary":
         w = reweighted(w, np.ones(w.nnz))
+    given, w = w.diagonal(), off_diagonal(w)
     degree, own = np.diff(w.indptr), np.zeros(w.shape[0])
     if star:
         own[:] = w.data.max() if w.nnz else 1
         own[degree > 0] = np.maximum.reduceat(w.data, w.indptr[:-1][degree > 0])
+        own = np.where(given > 0, given, own)
     squares = row_sums(w.power(2)) + own**2 if how == "variance" else own
     scale = row_scale(row_sums(w) + own, squares, how)
     return reweighted(w, w.data * np.repeat(scale, degree)), own * scale

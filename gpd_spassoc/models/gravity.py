@@ -9,12 +9,19 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from gpd_spassoc._messages import check_size, counted, listed, warn
+from gpd_spassoc._messages import advise, check_size, counted, listed, warn
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.models.result import ModelResult
-from gpd_spassoc.models.trips import Trips, Zoned, accessibility, by_zone, unlisted_pairs
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.models.trips import (
+    Trips,
+    Zoned,
+    accessibility,
+    by_zone,
+    unlisted_pairs,
+    with_repeats_summed,
+)
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, pair_keys
 from gpd_spassoc.stats.regression import poisson
 
 FIXED_SIDES = {"none": (), "origin": (0,), "destination": (1,), "both": (0, 1)}
@@ -80,7 +87,13 @@ class GravityResult(ModelResult):
     def __init__(
         self, source: Source, form: Form, unlisted: str | None, robust: bool, missing: str
     ) -> None:
+        source, merged = with_repeats_summed(source, [form.cost, *form.masses])
         zoned, volume = Zoned(source), source.volume_column()
+        if merged:
+            warn(
+                "Pairs of zones are repeated, so their volumes were summed: "
+                f"{counted(merged, 'row')} fewer. The result has a row for each pair."
+            )
         y = np.asarray(source.volumes())
         self._form, self._zones = form, source.zones
         cost, masses = self._inputs(zoned)
@@ -96,6 +109,13 @@ class GravityResult(ModelResult):
                 "within a zone: power decay is infinite there. decay='exponential' keeps them."
             )
         self._keep = keep = keep & ~free
+        repeats = pd.Series(pair_keys(zoned.origin, zoned.destination, len(zoned.ids))[keep])
+        if repeats.value_counts().nunique() > 1:
+            advise(
+                "Some pairs of zones have more rows than others, with different costs or masses. "
+                "Each row was fitted as a flow of its own. If they are parts of one, call "
+                ".flows.aggregate() first."
+            )
         columns.check_rows(int(keep.sum()), [volume])
         if not y[keep].any():
             raise ValueError(f"Column {volume!r} is constant at zero, so there is nothing to fit.")
@@ -203,8 +223,12 @@ class GravityResult(ModelResult):
         source = Source(self._frame)
         source.zones = self._zones
         before = Zoned(source)
-        source.frame = self._frame if new is None else self._same_rows(new)
         source.zones = self._zones if zones is None else zones
+        if new is not None:
+            source.frame = new
+            if len(new) > len(self._frame):
+                new = with_repeats_summed(source, [self._form.cost, *self._form.masses])[0].frame
+            source.frame = self._same_rows(new)
         zoned, form, old = Zoned(source), self._form, self._trips
         trips = self._pairs(zoned, *self._inputs(zoned))
         if len(zoned.ids) != len(before.ids) or not (

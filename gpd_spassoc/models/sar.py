@@ -142,4 +142,17 @@ def _lagged_columns(design: Design, w: Sparse, model: str) -> list[int]:
     if model != "durbin":
         return []
     sums = row_sums(w)
-    return list(range(int(np.ptp(sums[sums > 0]) <= 1e-9 * sums.max()), len(design.names)))
+    lagged = list(range(int(np.ptp(sums[sums > 0]) <= 1e-9 * sums.max()), len(design.names)))
+    p = len(design.names)
+    while p + len(lagged) <= len(design.y):
+        found = least_squares.LeastSquares(
+            np.hstack([design.x, w @ design.x[:, lagged]])
+        ).redundant()
+        if found is None or found[0] < p:
+            break
+        warn(
+            f"The lag of {design.names[lagged.pop(found[0] - p)]!r} was left out, as it is "
+            "collinear with other terms. A dummy for regions with no link between them is its own "
+            "lag."
+        )
+    return lagged

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -11,9 +12,10 @@ import pandas as pd
 from gpd_spassoc._messages import check_size, counted, warn
 from gpd_spassoc._tasks import spans
 from gpd_spassoc.frames import columns, units
+from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.flows import zones
 from gpd_spassoc.frames.flows.tables import Source
-from gpd_spassoc.stats.arrays import Indices, Mask, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Vector, pair_keys
 from gpd_spassoc.stats.space import Space
 
 
@@ -23,6 +25,7 @@ class Zoned:
     def __init__(self, source: Source) -> None:
         self.frame, self.space = source.frame, None
         self.zones = source.known_zones()
+        self._source = source
         a, b = (self.frame[name] for name in source.zone_columns())
         if self.zones is None:
             self.ids, self.origin, self.destination = zones.zones_of_ids(a, b)
@@ -38,12 +41,19 @@ class Zoned:
             values = columns.numbers(self.frame[columns.column_name(self.frame, name)])
             columns.check_not_negative(values, name, "A cost must be zero or more.")
             return values
-        if self.space is None or self.zones is None:
+        if self.zones is None and (ends := self._source.own_ends()) is not None:
+            zone = np.concatenate([self.origin, self.destination])
+            xy = np.vstack([ends.origin, ends.destination])
+            units.check_lengths(xy, ends.crs)
+            centers = zones.Zones.at_medians(self.ids, zone, xy, ends.crs).centers
+            self.space = ends.space.at(centers)
+        elif self.zones is None or self.space is None:
             raise ValueError(
                 "A gravity model needs a cost: name a column with cost=, or give the zones' shapes "
                 "with df.flows(zones=...) to use the distance between them."
             )
-        units.warn_if_mercator(self.space.xy, self.zones.crs)
+        else:
+            units.warn_if_distorted(self.space.xy, self.zones.crs)
         return self.space.distance(self.origin, self.destination)
 
     def mass(self, name: Hashable, zone: Indices) -> Vector:
@@ -90,7 +100,7 @@ def unlisted_pairs(
     )
     a, b = zoned.origin, zoned.destination
     between = (a != b) & np.isin(a, origins) & np.isin(b, destinations)
-    listed = pd.unique(a[between] * n + b[between])
+    listed = pd.unique(pair_keys(a[between], b[between], n))
     absent = (
         len(origins) * len(destinations) - len(np.intersect1d(origins, destinations)) - len(listed)
     )
@@ -111,7 +121,7 @@ def unlisted_pairs(
         "Filling in the table", absent, "pairs", 5e7, "Use unlisted='omit', or larger zones."
     )
     a, b = np.repeat(origins, len(destinations)), np.tile(destinations, len(origins))
-    add = (a != b) & ~np.isin(a * n + b, listed)
+    add = (a != b) & ~np.isin(pair_keys(a, b, n), listed)
     return a[add], b[add]
 
 
@@ -127,7 +137,7 @@ def accessibility(trips: Trips, n: int, space: Space | None) -> Vector:
     mass = by_zone(trips.masses[1], trips.destination, n)
     access: Vector
     if space is None:
-        pair = pd.Index(trips.origin * n + trips.destination)
+        pair = pd.Index(pair_keys(trips.origin, trips.destination, n))
         apart = (trips.origin != trips.destination) & (trips.cost > 0) & ~pair.duplicated()
         access = np.bincount(
             trips.origin[apart], mass[trips.destination[apart]] / trips.cost[apart], n
@@ -143,3 +153,30 @@ def accessibility(trips: Trips, n: int, space: Space | None) -> Vector:
             "some. Use zones= without cost=."
         )
     return access[trips.destination]
+
+
+def with_repeats_summed(source: Source, described_by: list[Hashable]) -> tuple[Source, int]:
+    """The table with one row for each pair of zones, and the number of rows that were merged.
+
+    Rows that differ in a cost or mass stay apart, as years or modes of travel should. But rows of
+    one trip each are always summed, and such columns averaged.
+    """
+    zoned, name, frame = Zoned(source), source.volume_column(), source.frame
+    volume = np.asarray(source.volumes())
+    pair = pair_keys(zoned.origin, zoned.destination, len(zoned.ids))
+    unknown = (zoned.origin < 0) | (zoned.destination < 0) | np.isnan(volume)
+    pair[unknown] = -1 - np.arange(unknown.sum())
+    if pd.Index(pair).is_unique:
+        return source, 0
+    described_by = [column for column in described_by if column in frame.columns]
+    more = columns.number_table(frame, described_by)
+    single_trips = (volume[~unknown] == 1).all()
+    keys = [pair] if single_trips else [pair, *more.T]
+    groups = pd.DataFrame(more).groupby(keys, sort=False, dropna=False)
+    group = groups.ngroup().to_numpy()
+    first = np.unique(group, return_index=True)[1]
+    new: dict[Any, Vector] = {name: np.bincount(group, volume)}
+    new |= dict(zip(described_by, groups.mean().to_numpy().T, strict=True))
+    summed = copy.copy(source)
+    summed.frame = annotate(frame.iloc[first], new) if len(first) < len(frame) else frame
+    return summed, len(frame) - len(first)

@@ -24,7 +24,8 @@ def prepare(
     rows = Rows(gdf, missing)
     terms = Terms(gdf, y, x)
     (cases,) = rows.take([[]], also=terms.complete)
-    return terms.design(cases.keep), [rows.graphs([cases], each)[0] for each in weights]
+    graphs = (rows.graphs([cases], each, diagonal=True)[0] for each in weights)
+    return terms.design(cases.keep), list(graphs)
 
 
 def comparison_row(

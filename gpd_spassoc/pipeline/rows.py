@@ -10,7 +10,7 @@ import numpy as np
 
 from gpd_spassoc._messages import listed
 from gpd_spassoc.frames import columns, geometry, units
-from gpd_spassoc.graphs import specs
+from gpd_spassoc.graphs import links, refinements, specs
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.stats.arrays import Mask, Matrix, Sparse, Vector
@@ -54,6 +54,13 @@ class Rows:
         named = dict.fromkeys(name for names in groups for name in names)
         what = f"values of {listed(named)} or geometry" if named else "values or geometry"
         columns.report_missing(int((~in_every_group).sum()), what, self.missing)
+        values = {
+            name: column
+            for names, cases in zip(groups, taken, strict=True)
+            for name, column in zip(names, cases.values.T, strict=True)
+        }
+        for name, column in values.items():
+            columns.advise_on_codes(column, name)
         for names, cases in zip(groups, taken, strict=True):
             if check and names:
                 columns.check_values(cases.values, names)
@@ -68,11 +75,12 @@ class Rows:
         for cases in taken:
             if (key := cases.keep.tobytes()) not in built:
                 built[key] = w = self.graph(cases, weights, **more)
-                isolated[cases.keep] |= np.diff(w.indptr) == 0
+                isolated[cases.keep] |= links.isolated(w)
                 used |= cases.keep
         if isolated.any():
-            polygons = geometry.all_polygons(self.shapes[used])
-            specs.report_isolates(int(isolated.sum()), int(used.sum()), polygons)
+            polygons = geometry.mostly_polygons(self.shapes[used])
+            hint = specs.hint_on_units(weights, more.get("max_length"), self.crs)
+            specs.report_isolates(int(isolated.sum()), int(used.sum()), polygons, hint)
         return [built[cases.keep.tobytes()] for cases in taken]
 
     def graph(
@@ -81,17 +89,20 @@ class Rows:
         weights: Weights,
         *,
         tolerance: Any = None,
-        barriers: Any = None,
-        max_length: Any = None,
-        decay: float | None = None,
+        diagonal: bool = False,
+        **changes: Any,
     ) -> Sparse:
-        w = specs.neighbors(weights, self.shapes, self.crs, self.gdf.index, cases.keep, tolerance)
-        return specs.refine(w, self.shapes[cases.keep], self.crs, barriers, max_length, decay)
+        """`diagonal` keeps given weights of rows on themselves. `changes` are for `refine`."""
+        w = specs.neighbors(weights, self.gdf, cases.keep, tolerance, diagonal=diagonal)
+        if not any(change is not None and change is not False for change in changes.values()):
+            return w
+        band = specs.band_of(weights, self.crs)
+        return refinements.refine(w, self.shapes[cases.keep], self.crs, band=band, **changes)
 
     def space(self, cases: Cases) -> Space:
         """The rows as points, to measure distances between."""
         space = geometry.center_space(self.shapes[cases.keep], self.crs)
-        units.warn_if_mercator(space.xy, self.crs)
+        units.warn_if_distorted(space.xy, self.crs)
         return space
 
 

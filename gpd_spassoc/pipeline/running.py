@@ -105,7 +105,7 @@ def run_local(gdf: gpd.GeoDataFrame, test: LocalTest, weights: Weights) -> gpd.G
     rows = Rows(gdf, test.options["missing"])
     taken = rows.take(list(test.inputs.values()))
     if test.uses_neighbors:
-        graphs = rows.graphs(taken, weights)
+        graphs = rows.graphs(taken, weights, diagonal=test.star)
     else:
         graphs = [scipy.sparse.csr_array((len(cases.values),) * 2) for cases in taken]
     new: dict[str, Any] = {}
@@ -131,7 +131,8 @@ def run_global(gdf: gpd.GeoDataFrame, test: GlobalTest, weights: Weights) -> pd.
     rows = Rows(gdf, test.options["missing"])
     taken = rows.take(list(test.inputs.values()))
     outcomes = []
-    for cases, graph in zip(taken, rows.graphs(taken, weights), strict=True):
+    graphs = rows.graphs(taken, weights, diagonal=test.star)
+    for cases, graph in zip(taken, graphs, strict=True):
         w = full_weights(graph, test.options["transform"], star=test.star)
         outcomes.append(test.statistic(cases.values, w, test.plan))
     sizes = [len(cases.values) for cases in taken]

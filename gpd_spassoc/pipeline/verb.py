@@ -29,9 +29,9 @@ COMMON_ARGUMENTS = {
     "flows": "A table with a flow in each row. The accessor supplies it.",
     "col": "The name of a column of numbers.",
     "cols": "The name of a column of numbers, or a list of names.",
-    "weights": 'The neighbours: `"queen"`, `"rook"`, `"delaunay"`, `"knn:4"`, `"band:500 m"`, a '
-    'libpysal graph, a sparse matrix or a weights file. By default `"queen"` for polygons and '
-    '`"delaunay"` for points.',
+    "weights": 'The neighbours: `"queen"`, `"rook"`, `"delaunay"`, `"knn:4"`, `"band:500 m"`, '
+    '`"block:{column}"`, a libpysal graph, a square matrix or table, or a weights file. By default '
+    '`"queen"` for polygons and `"delaunay"` for points.',
     "radius": 'Of the circles: a number in the CRS\'s units, or text such as `"500 m"`.',
     "context": "Shapes to draw underneath, such as a coast or a city's districts, in any CRS.",
     "ax": "The matplotlib axes to draw on. By default a new figure.",

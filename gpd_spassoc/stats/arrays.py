@@ -61,6 +61,11 @@ def renumber(numbers: Indices, below: int) -> tuple[Indices, Indices]:
     return np.flatnonzero(seen), (np.cumsum(seen) - 1)[numbers]
 
 
+def pair_keys(first: Indices, second: Indices, below: int) -> Indices:
+    """One number for each pair. It has 64 bits even where NumPy's usual integer has 32."""
+    return first.astype(np.int64) * below + second
+
+
 def divide(numerator: Any, denominator: Any) -> Any:
     """A ratio that is NaN, without a warning, where the denominator is zero."""
     return numerator / np.where(denominator == 0, np.nan, denominator)

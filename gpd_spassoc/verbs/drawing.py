@@ -12,7 +12,7 @@ from gpd_spassoc.drawing.classes import Kind
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Distance
-from gpd_spassoc.graphs import specs
+from gpd_spassoc.graphs import refinements
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.pipeline.options import CrossProductOptions
@@ -100,8 +100,8 @@ def plot_moran(
     names = [columns.column_name(gdf, name) for name in (col, col if against is None else against)]
     options["name"] = "moran"
     cases, w = take(gdf, names, weights, options["missing"])
-    with quietly():  # about isolates, which `take` has reported
-        labelled = local_moran(gdf[cases.keep], names[0], w, against=against, **options)
+    with quietly():  # about the input, which `take` has reported
+        labelled = local_moran(gdf, names[0], weights, against=against, **options)[cases.keep]
     z = standardize(cases.values)
     w = full_weights(w, options["transform"])
     labels = classes.classify(labelled, "moran", "label")
@@ -125,7 +125,7 @@ def plot_links(
     """
     cases, w = take(gdf, [], weights, "omit")
     shapes, crs = geometry.shapes_of(gdf[cases.keep])
-    kept = specs.refine(w, shapes, crs, barriers, max_length, None)
+    kept = refinements.refine(w, shapes, crs, barriers=barriers, max_length=max_length)
     walls = None if barriers is None else geometry.other_shapes(barriers, crs, "barriers")
     return maps.links(gdf, geometry.centers(shapes, crs), kept, w - kept, walls, ax)
 

@@ -10,6 +10,7 @@ from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.graphs import exchange
+from gpd_spassoc.graphs.refinements import Kernel
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.pipeline.options import NameOptions, RowOptions, TransformOptions
@@ -32,6 +33,8 @@ def weights(
     spec: Weights = None,
     *,
     decay: float | None = None,
+    kernel: Kernel | None = None,
+    symmetric: bool = False,
     barriers: Any = None,
     max_length: Distance | None = None,
     tolerance: Distance | None = None,
@@ -42,6 +45,10 @@ def weights(
     Args:
         spec: Anything that `weights=` takes.
         decay: Weight each link by `distance ** -decay`.
+        kernel: Weight each link by a kernel of its length: `"triangular"`, `"parabolic"`,
+            `"bisquare"`, `"cosine"`, `"gaussian"`, `"exponential"` or `"boxcar"`. The bandwidth is
+            a band's distance, and otherwise each row's longest link.
+        symmetric: Make every link run both ways, with the larger of its two weights.
         barriers: Lines or polygons. Links that meet one are cut (Kim 2017).
         max_length: Cut links that are longer than this.
         tolerance: For rook and queen, also join polygons that overlap or lie this close.
@@ -59,11 +66,14 @@ def weights(
         spec,
         options["missing"],
         decay=decay,
+        kernel=kernel,
+        symmetric=symmetric,
         barriers=barriers,
         max_length=max_length,
         tolerance=tolerance,
     )
-    return exchange.to_graph(full_weights(w, options["transform"]), gdf.index, cases.keep)
+    how = options["transform"]
+    return exchange.to_graph(full_weights(w, how), gdf.index, cases.keep, how)
 
 
 @verb()

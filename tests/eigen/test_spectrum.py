@@ -43,7 +43,7 @@ def test_sparse_and_dense_solvers_give_the_same_vectors(name, statistic, negativ
     if name == "awkward":
         gdf, w = awkward(400)
     elif name == "islands":  # every value is repeated 30 times
-        gdf = scatter(480)
+        gdf = datasets.lattice(120, 4)
         w = scipy.sparse.block_diag([grid(4).spassoc.weights("rook").sparse] * 30)
     else:
         gdf, w = voronoi(400) if name == "voronoi" else grid(20), "rook"

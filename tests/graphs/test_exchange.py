@@ -73,7 +73,8 @@ def test_a_multi_level_index_makes_a_graph():
     [
         (scipy.sparse.eye_array(5), ValueError, "shape"),
         (scipy.sparse.csr_array(-np.ones((16, 16))), ValueError, "not negative"),
-        (np.ones((16, 16)), TypeError, "sparse"),
+        (np.ones((16, 3)), ValueError, "square"),
+        ({0: [1]}, TypeError, "sparse"),
     ],
 )
 def test_bad_matrices_are_refused(weights, error, message):

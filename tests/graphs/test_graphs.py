@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from libpysal.graph import Graph
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpd_spassoc import SpassocWarning, datasets
+from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
 from gpd_spassoc.graphs import contiguity
 from tests.maps import dense, grid, points, scatter, voronoi
 
@@ -101,7 +101,10 @@ def test_tolerance_joins_slivers_overlaps_and_t_junctions():
         shapely.box(-5, -5, 0, 0),
         shapely.box(20, 2, 30, 8),
     )
-    with pytest.warns(SpassocWarning, match="tolerance="):
+    with (
+        pytest.warns(SpassocWarning, match="tolerance="),
+        pytest.warns(SpassocAdvice, match="pieces"),
+    ):
         gdf.spassoc.weights("queen")
     assert undirected(gdf, "queen", tolerance=0.05) == {(0, 1), (0, 2), (0, 3), (0, 4), (1, 5)}
     with pytest.warns(SpassocWarning, match="1 isolate"):

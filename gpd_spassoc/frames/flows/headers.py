@@ -6,12 +6,17 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable
 
-ORIGIN = "origin|orig|org|ori|from|start|begin|pickup|pu|source|src|home|departure|dep|o|s"
-DESTINATION = "destination|dest|dst|des|to|end|finish|dropoff|do|target|tgt|work|arrival|arr|d|e"
+ORIGIN = (
+    "origin|orig|org|ori|from|start|begin|pickup|pu|source|src|home|residence|departure|dep|o|s"
+)
+DESTINATION = (
+    "destination|dest|dst|des|to|end|finish|dropoff|do|target|tgt|workplace|work|arrival|arr|d|e"
+)
 PLACE = "(?:station|stop|point|pt|location|loc|place|airport|centroid|zone|coordinate|coord)*"
 AXES = {"lon": "longitude|long|lng|lon", "lat": "latitude|lat", "x": "easting|x", "y": "northing|y"}
 PLACE_ID = f"{PLACE}(?:id|code|number|fips|geoid)"
-VOLUME = "flows?|volume|count|trips|migrants|commuters|workers"
+VOLUME = "flows?|volume|count|trips|migrants|commuters|workers|s000"  # the last is the US census's
+VAGUE_VOLUME = "value|total|all"  # in a table of single trips, these would be something else
 WHEN = {"time", "date", "datetime", "timestamp", "at", "hour", "day", "month", "year"}
 
 Pair = tuple[Hashable, Hashable]
@@ -83,11 +88,21 @@ def _go_together(start: str, end: str, across: str) -> bool:
 def named_ends(columns: Iterable[Hashable]) -> tuple[list[Hashable], list[Hashable]]:
     """Columns named for a whole end, such as `origin` or `dest_id`: origins, then destinations."""
     columns = list(columns)
-    origins, destinations = (
-        matching(columns, f"(?:geometry|geom)?(?:{end}){PLACE}(?:id|code|fips|geometry|geom)?")
-        for end in (ORIGIN, DESTINATION)
-    )
-    return origins, destinations
+    return _named(columns, ORIGIN, "h", "1"), _named(columns, DESTINATION, "w", "2")
+
+
+def _named(columns: list[Hashable], words: str, letter: str, number: str) -> list[Hashable]:
+    """A full word beats a letter: beside `destination`, a column `d` is a distance."""
+    ending = f"{PLACE}(?:id|code|number|fips|geoid|geocode|geometry|geom|wkt)?"
+    long_words = "|".join(word for word in words.split("|") if len(word) > 1)
+    for pattern in (
+        f"(?:geometry|geom)?(?:{long_words}){ending}",
+        f"{letter}geocode|geocode{number}",  # as the US and the British census have them
+        f"(?:geometry|geom)?(?:{words}){ending}",
+    ):
+        if found := matching(columns, pattern):
+            return found
+    return []
 
 
 def matching(columns: Iterable[Hashable], pattern: str) -> list[Hashable]:

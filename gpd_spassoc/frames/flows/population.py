@@ -10,7 +10,7 @@ import shapely
 
 from gpd_spassoc._messages import warn
 from gpd_spassoc._tasks import run, spans
-from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 from gpd_spassoc.stats.flows.overlap import swept_areas
@@ -64,7 +64,7 @@ class InPolygons(NamedTuple):
         unit = centers.unit_lengths()
 
         def fill(tile: Indices) -> None:
-            for turn in (0, 360, -360) if units.in_degrees(self.crs) else (0,):
+            for turn in geometry.turns(self.crs):
                 xy = centers.xy[tile] + (turn, 0)
                 reach = 1.01 * radius / unit[tile]
                 box = shapely.box(*(xy - reach).min(axis=0), *(xy + reach).max(axis=0))
@@ -102,13 +102,14 @@ def population_of(given: Any, anchors: Space, crs: Crs) -> AtRisk:
         if np.isnan(people).any() or not people.any():
             raise ValueError(f"population= needs a value of {name!r} in every row, and not all 0.")
     shapes = np.asarray(geometry.other_shapes(given, crs, "population").array)
+    shapes = geometry.main_parts(shapes)[0]
     there = geometry.present(shapes)
     shapes = shapes[there]
     people = None if people is None else people[there]
     points = (shapely.get_type_id(shapes) == geometry.POINT).all()
     if not len(shapes) or not (points or geometry.all_polygons(shapes)):
         raise ValueError("population= takes points, or polygons, but not a mix, lines or nothing.")
-    _warn_if_astray(shapes, anchors)
+    _warn_if_astray(shapes, anchors, crs)
     if points:
         people = np.ones(len(shapes)) if people is None else people
         return AtPoints(geometry.center_space(shapes, crs), people / people.sum())
@@ -121,10 +122,11 @@ def population_of(given: Any, anchors: Space, crs: Crs) -> AtRisk:
     return InPolygons(shapes, people / people.sum() / areas, crs)
 
 
-def _warn_if_astray(shapes: Vector, anchors: Space) -> None:
+def _warn_if_astray(shapes: Vector, anchors: Space, crs: Crs) -> None:
     low, high = shapely.total_bounds(shapes).reshape(2, 2)
     xy = anchors.xy[:: 1 + len(anchors) // SOME_ANCHORS]
-    if (astray := ((xy < low) | (xy > high)).any(axis=1).mean()) > ASTRAY:
+    moved = xy + np.multiply.outer(geometry.turns(crs), (1, 0))[:, None]
+    if (astray := ((moved < low) | (moved > high)).any(axis=2).all(axis=0).mean()) > ASTRAY:
         warn(
             f"{astray:.0%} of the flows are anchored beyond the bounds of population=, where any "
             "two make a cluster. Check its CRS, or keep only the flows in its area."

@@ -11,17 +11,18 @@ import pandas as pd
 import shapely
 
 from gpd_spassoc._messages import advise, counted, listed
-from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.frames import columns, geometry, ids, units
 from gpd_spassoc.frames.annotation import annotate
-from gpd_spassoc.frames.flows import headers, zones
+from gpd_spassoc.frames.flows import headers, shapes, zones
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
 from gpd_spassoc.stats.space import Space
 
+FORGOTTEN = "A result remembers what you named, but merge() and join() forget it."
 HOW_TO_NAME = (
     "Name them: df.flows(origin=('x0', 'y0'), destination=('x1', 'y1'), crs=...) for coordinates, "
-    "or df.flows(origin='from', destination='to', zones=...) for zone ids."
+    f"or df.flows(origin='from', destination='to', zones=...) for zone ids. {FORGOTTEN}"
 )
 Unknown: TypeAlias = Literal["raise", "omit"]
 
@@ -134,12 +135,14 @@ class Source:
             return _checked(xy, places.crs or crs, ["The zones' geometry"] * 2)
         named = self.end_columns()
         if named is None:
-            return _checked(_line_ends(self.frame), self.frame.crs or crs, ["The geometry"] * 2)
+            return _checked(
+                shapes.line_ends(self.frame), self.frame.crs or crs, ["The geometry"] * 2
+            )
         origin, destination = named
         sources = [f"The end in {listed(end)}" for end in (origin, destination)]
         if len(origin) == 1:
-            first = _points(self.frame[origin[0]], crs)
-            second = _points(self.frame[destination[0]], first.crs)
+            first = shapes.points(self.frame[origin[0]], crs)
+            second = shapes.points(self.frame[destination[0]], first.crs)
             second = geometry.other_shapes(second, first.crs or second.crs, "destination")
             xy = [
                 zones.centers_or_nan(np.asarray(end.array), second.crs) for end in (first, second)
@@ -158,22 +161,31 @@ class Source:
         ]
         return _checked(xy, crs, sources)
 
+    def own_ends(self) -> Ends | None:
+        """The coordinates or shapes that a table has beside its zones' ids, if any."""
+        beside = Source(self.frame)
+        if len(self.naming.origin or ()) != 2:
+            beside.naming = Naming(crs=self.naming.crs)
+        else:
+            beside.naming = self.naming
+        return None if beside.holds_zone_ids() else beside.ends()
+
     def zone_columns(self) -> tuple[Hashable, Hashable]:
         origin, destination = self.naming[:2]
-        if origin is None or destination is None:
+        if origin is None or destination is None or len(origin) > 1:
             origin, destination = map(tuple, headers.named_ends(self.frame.columns))
         if len(origin or ()) != 1 or len(destination or ()) != 1:
             raise ValueError(
                 "This needs one column of origin zone ids and one of destination zone ids, among "
                 f"{listed(self.frame.columns, most=20)}. {_why_not(self.frame)}"
-                "Name them: df.flows(origin='from', destination='to')."
+                f"Name them: df.flows(origin='from', destination='to'). {FORGOTTEN}"
             )
         assert origin and destination
         return origin[0], destination[0]
 
     def holds_zone_ids(self) -> bool:
         if self.naming.origin is not None:
-            return len(self.naming.origin) == 1 and not _holds_shapes(
+            return len(self.naming.origin) == 1 and not shapes.holds_shapes(
                 self.frame[self.naming.origin[0]]
             )
         located = (
@@ -188,13 +200,19 @@ class Source:
         if self.naming.volume is not None:
             return self.naming.volume
         found = headers.matching(self.frame.columns, headers.VOLUME)
+        if not found and (required or self.naming.origin or all(headers.named_ends(self.frame))):
+            vague = headers.matching(self.frame.columns, headers.VAGUE_VOLUME)
+            found = vague if vague and (required or self.holds_zone_ids()) else []
         if not required:  # a table of trips may well use such a name for something else
             found = [name for name in found if _holds_amounts(self.frame[name])]
         if len(found) == 1 or not (found or required):
             return found[0] if found else None
         which = f"Which of {listed(found or self.frame.columns, most=20)} is the size of a flow? "
         if required:
-            raise ValueError(f"{which}Name it: df.flows(volume=...).")
+            raise ValueError(
+                f"{which}Name it: df.flows(volume=...). If each row is one trip, call "
+                ".flows.aggregate() first."
+            )
         advise(f"{which}Each row was counted as one. Name it: df.flows(volume=...).")
         return None
 
@@ -220,15 +238,15 @@ class Source:
         return bool(np.isin(kinds, geometry.LINES).any() or ((kinds < 0).all() and not others))
 
     def _geometry_columns(self) -> list[Hashable]:
-        return [name for name, column in self.frame.items() if _holds_shapes(column)]
+        return [name for name, column in self.frame.items() if shapes.holds_shapes(column)]
 
     def _search(self) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
         found: list[Any] = headers.coordinate_pairs(self.frame.columns)
-        shapes = self._geometry_columns()
-        origins, destinations = headers.named_ends(shapes)
-        if len(shapes) == 2:  # one telling name settles both
+        with_shapes = self._geometry_columns()
+        origins, destinations = headers.named_ends(with_shapes)
+        if len(with_shapes) == 2:  # one telling name settles both
             origins, destinations = (
-                own or [name for name in shapes if other and name not in other]
+                own or [name for name in with_shapes if other and name not in other]
                 for own, other in ((origins, destinations), (destinations, origins))
             )
         found += [((a,), (b,)) for a in origins for b in destinations]
@@ -238,6 +256,12 @@ class Source:
             ways = "; ".join(f"{listed(a)} to {listed(b)}" for a, b in found[:6])
             raise ValueError(
                 f"Several sets of columns could be the flows' ends: {ways}. {HOW_TO_NAME}"
+            )
+        if all(id_columns := headers.named_ends(self.frame.columns)):
+            raise ValueError(
+                f"The columns {listed(side[0] for side in id_columns)} hold ids, and this needs to "
+                "know where they are: df.flows(zones=...), with shapes indexed by id or a table of "
+                f"ids and coordinates. {FORGOTTEN}"
             )
         raise ValueError(
             "Found no origins and destinations among the columns "
@@ -250,6 +274,12 @@ def _why_not(frame: pd.DataFrame) -> str:
     for separator in ";\t|":
         if any(name.count(separator) >= 2 for name in names):
             return f"The file seems to need sep={separator!r}. "
+    if _is_a_matrix(frame):
+        return (
+            "For a matrix, with origins as its index and destinations as its columns, stack it: "
+            "df.rename_axis(index='origin', columns='destination').stack().rename('flow')"
+            ".reset_index(). "
+        )
     if len(names) == 1 or sum(name.startswith("Unnamed: ") for name in names) >= len(names) / 2:
         return "If the file has lines above its header, read it with skiprows=. "
     if partial := headers.coordinate_names(frame.columns):
@@ -257,44 +287,18 @@ def _why_not(frame: pd.DataFrame) -> str:
     return ""
 
 
+def _is_a_matrix(frame: pd.DataFrame) -> bool:
+    if len(frame.columns) < 2 or not 0 <= len(frame.columns) - len(frame) <= 1:
+        return False
+    names = set(map(ids.plain, frame.columns))
+    return any(set(map(ids.plain, rows)) <= names for rows in (frame.index, frame.iloc[:, 0]))
+
+
 def _holds_amounts(column: pd.Series) -> bool:
     try:
         return not (columns.numbers(column) < 0).any()
     except ValueError:
         return False
-
-
-def _holds_shapes(column: pd.Series) -> bool:
-    if column.dtype != object:
-        return isinstance(column.dtype, gpd.array.GeometryDtype)
-    return isinstance(
-        next((cell for cell in column if not _is_blank(cell)), None), shapely.Geometry
-    )
-
-
-def _is_blank(cell: Any) -> bool:
-    return cell is None or cell is pd.NA or (isinstance(cell, float) and np.isnan(cell))
-
-
-def _points(column: pd.Series, crs: Crs) -> gpd.GeoSeries:
-    if not _holds_shapes(column):
-        raise ValueError(
-            f"Column {column.name!r} holds no points. If it holds zone ids, give their shapes: "
-            "df.flows(zones=...), a GeoDataFrame indexed by id."
-        )
-    series = gpd.GeoSeries(column.copy())
-    return series if series.crs is not None or crs is None else series.set_crs(crs)
-
-
-def _line_ends(frame: gpd.GeoDataFrame) -> list[Matrix]:
-    shapes = np.asarray(frame.geometry.array)
-    there = geometry.present(shapes)
-    if not np.isin(shapely.get_type_id(shapes[there]), (geometry.POINT, *geometry.LINES)).all():
-        raise ValueError("The geometry mixes lines with other shapes. Keep the lines only.")
-    xy, counts = shapely.get_coordinates(shapes[there]), shapely.get_num_coordinates(shapes[there])
-    ends = np.full((2, len(shapes), 2), np.nan)
-    ends[0, there], ends[1, there] = xy[np.cumsum(counts) - counts], xy[np.cumsum(counts) - 1]
-    return list(ends)
 
 
 def _checked(xy: list[Matrix], crs: Crs, sources: list[str]) -> Ends:

@@ -35,6 +35,12 @@ class Zones:
         self.omit_unknown = omit_unknown
         ids.check_unique(self.ids, "The zones' index", "Dissolve the zones by id first.")
 
+    @classmethod
+    def at_medians(cls, names: pd.Index, zone: Indices, xy: Matrix, crs: Crs) -> Zones:
+        """A GPS fix wanders round its station, and the median ignores the worst of that."""
+        places = pd.DataFrame(xy).groupby(zone).median().reindex(range(len(names)))
+        return cls(gpd.GeoSeries.from_xy(*places.to_numpy().T, index=names, crs=crs))
+
     @functools.cached_property
     def centers(self) -> Matrix:
         return centers_or_nan(self.shapes, self.crs)
@@ -56,11 +62,13 @@ class Zones:
     def holding(self, xy: Matrix, crs: Crs) -> Indices:
         """The zone that each point is in, or -1. On a border it is the first of the zones."""
         shapes = np.asarray(geometry.other_shapes(self.frame, crs, "zones").array)
-        if not geometry.all_polygons(shapes[geometry.present(shapes)]):
+        if not geometry.mostly_polygons(shapes[geometry.present(shapes)]):
             raise ValueError("Zones must be polygons, to tell which of them a point is in.")
-        zone, point = shapely.STRtree(shapely.points(xy)).query(shapes, predicate="intersects")
+        points = shapely.STRtree(shapely.points(xy))
         found = np.full(len(xy), len(shapes))
-        np.minimum.at(found, point, zone)
+        for turn in geometry.turns(crs):  # one may count longitudes to 180, and the other to 360
+            zone, point = points.query(geometry.moved_east(shapes, turn), predicate="intersects")
+            np.minimum.at(found, point, zone)
         return np.where(found == len(shapes), -1, found)
 
     def _hint(self, seen: pd.Index) -> str:

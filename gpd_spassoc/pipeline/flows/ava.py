@@ -136,7 +136,7 @@ class AvaTest:
     ) -> FlowSummary:
         """`extremes` are flows that span the hull and the ranges, and nulls draw from `pool`."""
         anchors = space.at(extremes[:, ANCHOR])
-        units.warn_if_mercator(anchors.xy, crs)
+        units.warn_if_distorted(anchors.xy, crs)
         phi = Dissimilarity.of(self._traits(extremes, space))
         terms = phi.encode(self._traits(pool, space))
         return FlowSummary(n, self._at_risk(anchors, crs), phi, terms, space)

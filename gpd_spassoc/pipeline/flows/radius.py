@@ -22,7 +22,8 @@ def checked_radius(
     size = units.distance(radius, crs, "radius")
     anchors = anchors[:: 1 + len(anchors) // SAMPLE]
     holds_all = size >= max(10, anchors.extent())
-    if holds_all and anchors.extent() and _look_like_degrees(anchors) and not units.in_degrees(crs):
+    unsaid_degrees = units.look_like_degrees(anchors.xy) and not units.in_degrees(crs)
+    if holds_all and anchors.extent() and unsaid_degrees:
         raise ValueError(
             f"The coordinates look like degrees of longitude and latitude, and radius={radius!r} "
             "would hold them all. Say so with .flows(crs=4326); the radius is then in metres."
@@ -39,14 +40,6 @@ def checked_radius(
         return size
     warn(f"radius={radius!r} is {fault}. {_better_radii(anchors, n, crs)}")
     return size
-
-
-def _look_like_degrees(anchors: Space) -> bool:
-    low, high = anchors.xy.min(axis=0), anchors.xy.max(axis=0)
-    start_at_zero = (np.abs(low) <= 0.1 * (high - low)).all()  # as made-up coordinates do
-    straddle_zero = ((low < 0) & (high > 0)).all()
-    fit_the_globe = (np.maximum(-low, high) <= (180, 90)).all()
-    return bool(fit_the_globe and not start_at_zero and not straddle_zero)
 
 
 def _better_radii(anchors: Space, n: int, crs: Crs) -> str:

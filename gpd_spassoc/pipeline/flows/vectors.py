@@ -14,5 +14,8 @@ from gpd_spassoc.frames.flows.tables import Source
 def run_vectors(frame: pd.DataFrame, source: Source, missing: str) -> pd.DataFrame:
     ends = source.ends()
     ends.report(missing)
-    units.warn_if_mercator(ends.origin, ends.crs)
+    if source.known_zones() is None or type(source.zones) is pd.DataFrame:
+        units.check_lengths(ends.origin, ends.crs)
+    else:  # zones' shapes with no CRS were drawn on a plane, where bare numbers may be degrees
+        units.warn_if_distorted(ends.origin, ends.crs)
     return source.annotate(ends.vector_columns())

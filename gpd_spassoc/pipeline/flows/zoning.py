@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -77,8 +76,5 @@ def at_stations(source: Source) -> Zoning:
         names = pd.RangeIndex(len(first))
         station = np.full(len(xy), -1)
         station[known] = site
-    # A GPS fix wanders round its station, and the median ignores the worst of that.
-    places = pd.DataFrame(xy).groupby(station).median().reindex(range(len(names)))
-    points = gpd.GeoSeries.from_xy(*places.to_numpy().T, index=names, crs=ends.crs)
     origin, destination = np.split(station, 2)
-    return Zoning(names, origin, destination, Zones(points))
+    return Zoning(names, origin, destination, Zones.at_medians(names, station, xy, ends.crs))

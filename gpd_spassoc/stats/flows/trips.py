@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from gpd_spassoc.stats.arrays import Indices, Sparse, Vector, distinct_rows, link_rows
+from gpd_spassoc.stats.arrays import Indices, Sparse, Vector, distinct_rows, link_rows, pair_keys
 from gpd_spassoc.stats.space import Space
 
 
@@ -46,8 +46,9 @@ class TripTable:
 
     def entries(self, origin: Indices, destination: Indices) -> Indices:
         """Where these pairs are stored. All must be in the table."""
-        width = np.int64(len(self.destinations))
-        return (self.origin * width + self.destination).searchsorted(origin * width + destination)
+        width = len(self.destinations)
+        stored = pair_keys(self.origin, self.destination, width)
+        return stored.searchsorted(pair_keys(origin, destination, width))
 
     def sampled(self, size: int) -> Indices:
         """How often each entry is among about so many trips, taken at even steps."""

@@ -9,6 +9,7 @@ import numpy as np
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.graphs import links
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.pipeline.options import NameOptions, RowOptions
@@ -62,7 +63,7 @@ def rates(
         why = "Rates are of counts of events: use NaN for those that are unknown."
         columns.check_not_negative(columns.numbers(gdf[name]), name, why)
     taken = rows.take([[name, per] for name in names], also=population > 0, check=False)
-    graphs = [None] * len(taken) if weights is None else rows.graphs(taken, weights)
+    graphs = [None] * len(taken) if weights is None else rows.graphs(taken, weights, diagonal=True)
 
     new: dict[str, Any] = {}
     for name, cases, w in zip(names, taken, graphs, strict=True):
@@ -72,7 +73,7 @@ def rates(
         smoothed = prior.smoothed(rate, people)
         if w is not None:
             nearby = Prior.of_neighborhoods(rate, people, full_weights(w, "none", star=True))
-            smoothed = np.where(np.diff(w.indptr) > 0, nearby.smoothed(rate, people), smoothed)
+            smoothed = np.where(links.isolated(w), smoothed, nearby.smoothed(rate, people))
         prefix = options["name"] or name
         if options["name"] and len(names) > 1:
             prefix = f"{name}_{prefix}"

@@ -74,7 +74,7 @@ def local_k(
     reading.report(options["missing"])
     advise_if_unweighted(source, options["weighted"])
     origins = reading.ends(ANCHOR)
-    units.warn_if_mercator(origins.xy, reading.crs)
+    units.warn_if_distorted(origins.xy, reading.crs)
     # A radius that holds one station is a sound question here, however few rows start there.
     size = checked_radius(radius, origins, len(origins), reading.crs, judge=not options["weighted"])
     table, entry = TripTable.of(origins, reading.ends(OTHER_END), reading.volume)

@@ -23,7 +23,7 @@ from gpd_spassoc.pipeline.options import (
 from gpd_spassoc.pipeline.results import HOT_COLD, Family
 from gpd_spassoc.pipeline.running import LocalTest
 from gpd_spassoc.pipeline.verb import verb
-from gpd_spassoc.stats.arrays import Indices, Mask, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Vector, pair_keys
 from gpd_spassoc.stats.association import local
 from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary
 
@@ -115,13 +115,11 @@ def aggregate(
     if outside.any():
         warn(f"Left out {counted(int(outside.sum()), 'flow')} with an end in no zone.")
     keep &= ~outside
-    flow = (
-        pd.Series(volume[keep]).groupby(origin[keep].astype(np.int64) * n + destination[keep]).sum()
-    )
+    flow = pd.Series(volume[keep]).groupby(pair_keys(origin[keep], destination[keep], n)).sum()
     if zeros:
         check_size("This table", float(n) ** 2, "pairs", MOST_PAIRS, "Use larger zones.")
         a, b = np.nonzero(~np.eye(n, dtype=bool))
-        flow = flow.reindex(flow.index.union(a * n + b), fill_value=0)
+        flow = flow.reindex(flow.index.union(pair_keys(a, b, n)), fill_value=0)
     a, b = np.divmod(flow.index.to_numpy(), n)
     table = pd.DataFrame({"origin": names[a], "destination": names[b], "flow": flow.to_numpy()})
     naming = Naming(("origin",), ("destination",), volume="flow")
@@ -190,16 +188,16 @@ def flow_local_g(
     columns.report_missing(int((~keep).sum()), f"zones or values of {column!r}", options["missing"])
     a, b, values = a[keep], b[keep], values[keep]
     columns.check_values(values, [column])
-    if (again := pd.Index(a * len(there) + b).duplicated()).any():
+    if (again := pd.Index(pair_keys(a, b, len(there))).duplicated()).any():
         pair = listed(places.ids[there][[a[again][0], b[again][0]]])
         raise ValueError(
             f"The pair of zones {pair} is repeated. Sum each pair's rows first, with groupby."
         )
-    among = specs.neighbors(weights, places.shapes, places.crs, places.ids, there)
+    among = specs.neighbors(weights, places.frame, there, diagonal=True)
     sides = {"origin": [(a, b)], "destination": [(b, a)], "both": [(a, b), (b, a)]}[side]
     parts = [links.between_flows(shared, other, among) for shared, other in sides]
-    w = sum(parts[1:], start=parts[0])
-    if isolated := int((np.diff(w.indptr) == 0).sum()):
+    w = sum(map(links.off_diagonal, parts[1:]), start=parts[0])
+    if isolated := int(links.isolated(w).sum()):
         warn(f"Found {counted(isolated, 'isolate')}: flows with no neighbouring flow in the table.")
     name = options["name"] or "g"
     statistic = partial(local.getis_ord, star=True)

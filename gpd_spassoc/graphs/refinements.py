@@ -1,0 +1,78 @@
+"""Change a graph once it is built: cut links, make them mutual, or weight them by distance."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import shapely
+
+from gpd_spassoc._messages import check_between
+from gpd_spassoc.frames import geometry, units
+from gpd_spassoc.frames.units import Crs, Distance
+from gpd_spassoc.graphs import links
+from gpd_spassoc.stats.arrays import Mask, Sparse, Vector, link_rows
+from gpd_spassoc.stats.space import EDGE, Space
+
+Kernel: TypeAlias = Literal[
+    "triangular", "parabolic", "bisquare", "cosine", "gaussian", "exponential", "boxcar"
+]
+# Of u = distance / bandwidth, with libpysal's names and constants.
+KERNELS: dict[str, Callable[[Vector], Vector]] = {
+    "triangular": lambda u: 1 - u,
+    "parabolic": lambda u: 3 / 4 * (1 - u**2),
+    "bisquare": lambda u: 15 / 16 * (1 - u**2) ** 2,
+    "cosine": lambda u: np.pi / 4 * np.cos(np.pi / 2 * u),
+    "gaussian": lambda u: np.exp(-(u**2) / 2) / np.sqrt(2 * np.pi),
+    "exponential": lambda u: np.exp(-u),
+    "boxcar": np.ones_like,
+}
+BEYOND = 1 + 1e-7  # a bandwidth reaches just past the farthest neighbour, which so stays one
+
+
+def refine(
+    w: Sparse,
+    shapes: Vector,
+    crs: Crs,
+    *,
+    barriers: Any = None,
+    max_length: Distance | None = None,
+    decay: float | None = None,
+    kernel: str | None = None,
+    band: float | None = None,
+    symmetric: bool = False,
+) -> Sparse:
+    """`band` is a kernel's bandwidth. Without it, each row's is its longest link."""
+    space = geometry.center_space(shapes, crs)
+    length = space.distance(link_rows(w), w.indices)
+    keep = np.ones(w.nnz, bool)
+    if max_length is not None or decay is not None:
+        units.warn_if_distorted(space.xy, crs)
+    if max_length is not None:
+        keep &= length <= units.distance(max_length, crs, "max_length") * EDGE
+    if barriers is not None:
+        keep &= ~_blocked(w, space, barriers, crs)
+    w, length = links.keep_links(w, keep), length[keep]
+    if decay is not None:
+        check_between("decay", decay, 0)
+        if (length == 0).any():
+            raise ValueError(
+                "decay= divides by distance, and some neighbours coincide. Merge points at the "
+                "same place first."
+            )
+        w = links.reweighted(w, w.data * length ** -float(decay))
+    if kernel is not None:
+        bandwidth = np.full(w.shape[0], band or np.finfo(float).tiny)
+        np.maximum.at(bandwidth, link_rows(w), length * BEYOND)
+        w = links.reweighted(w, w.data * KERNELS[kernel](length / bandwidth[link_rows(w)]))
+    return w.maximum(w.T).tocsr().sorted_indices() if symmetric else w
+
+
+def _blocked(w: Sparse, space: Space, barriers: Any, crs: Crs) -> Mask:
+    walls = np.asarray(geometry.other_shapes(barriers, crs, "barriers").array)
+    lines = shapely.STRtree(geometry.segments(space.xy[link_rows(w)], space.xy[w.indices], crs))
+    blocked = np.zeros(w.nnz, bool)
+    for turn in geometry.turns(crs):  # links may pass 180
+        blocked[lines.query(geometry.moved_east(walls, turn), predicate="intersects")[1]] = True
+    return blocked

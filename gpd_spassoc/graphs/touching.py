@@ -1,0 +1,67 @@
+"""Contiguity by geometry, for shapes that meet without sharing a vertex. It is far slower."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+import shapely
+
+from gpd_spassoc.frames import units
+from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.graphs import contiguity, links
+from gpd_spassoc.stats.arrays import Sparse, Vector
+
+METRES_PER_DEGREE = 110_570  # of latitude, at its least
+SOME_SHAPES = 200  # are enough to see whether pieces touch
+
+
+def nearly(shapes: Vector, crs: Crs, tolerance: float, *, rook: bool) -> Sparse:
+    """Shapes that overlap, or lie within the tolerance of each other."""
+    shapes = shapely.make_valid(shapes)
+    step = reach = tolerance
+    if units.in_degrees(crs):
+        latitude = min(np.abs(shapely.bounds(shapes)[:, 1::2]).max(), 89.0)
+        step = tolerance / METRES_PER_DEGREE
+        reach = step / np.cos(np.radians(latitude))
+    tree = shapely.STRtree(shapes)
+    some = shapes[:: max(1, len(shapes) // 100)]
+    near = tree.query(shapely.box(*(shapely.bounds(some) + np.array([-1, -1, 1, 1]) * reach).T))
+    links.check_links(
+        "This tolerance", near.shape[1] / len(some) * len(shapes), "Use a smaller one."
+    )
+    i, j = tree.query(shapes, predicate="dwithin", distance=reach)
+    i, j = i[i < j], j[i < j]
+    if units.in_degrees(crs):
+        gaps = shapely.get_coordinates(shapely.shortest_line(shapes[i], shapes[j]))
+        close = units.space_of(gaps, crs).vectors(gaps[::2], gaps[1::2])[0] <= tolerance
+        i, j = i[close], j[close]
+    if rook:  # near a mere corner, one polygon has only a tolerance-sized scrap close to the other
+        grown = shapely.buffer(shapes, step, quad_segs=2) if step else shapes
+        scraps = [shapely.intersection(shapes[a], grown[b]) for a, b in ((i, j), (j, i))]
+        along = (
+            np.minimum(*(shapely.minimum_bounding_radius(scrap) for scrap in scraps)) > 1.5 * step
+        )
+        i, j = i[along], j[along]
+    return links.both_ways(i, j, len(shapes))
+
+
+def lines_that_meet(lines: Vector, crs: Crs, tolerance: float | None) -> Sparse:
+    """At a vertex, at a junction in mid-line, or where they cross."""
+    crossing = nearly(lines, crs, tolerance or 0.0, rook=False)
+    return links.pattern(crossing + contiguity.sharing_a_vertex(lines, crs))
+
+
+def across_pieces(w: Sparse, shapes: Vector, *, rook: bool) -> bool:
+    """Whether polygons touch that are in different pieces of a symmetric graph."""
+    # For a symmetric graph, "strong" gives the same pieces and needs no transpose.
+    count, piece = scipy.sparse.csgraph.connected_components(w, connection="strong")
+    if count == 1:
+        return False
+    others = np.flatnonzero(piece != np.bincount(piece).argmax())
+    some = others[:: 1 + len(others) // SOME_SHAPES]
+    which, j = shapely.STRtree(shapes).query(shapes[some])
+    apart = piece[some[which]] != piece[j]
+    a, b = (shapely.make_valid(shapes[rows[apart]]) for rows in (some[which], j))
+    polygons = np.minimum(shapely.get_dimensions(a), shapely.get_dimensions(b)) == 2
+    shared = shapely.intersection(a[polygons], b[polygons])
+    return bool((shapely.length(shared) > 0 if rook else ~shapely.is_empty(shared)).any())

@@ -1,0 +1,109 @@
+"""Formulas such as `y ~ a + C(b)`, by way of formulaic."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import re
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import listed, require
+from gpd_spassoc.stats.arrays import Matrix
+
+
+def parse(text: str) -> Any:
+    formulaic = require("formulaic", "all")
+    try:
+        formula = formulaic.Formula(text)
+    except formulaic.errors.FormulaicError as error:
+        raise ValueError(f"{text!r} is not a formula, such as 'y ~ a + b': {error}") from None
+    sides = [getattr(formula, side, None) for side in ("lhs", "rhs")]
+    if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
+        raise ValueError(
+            f"The formula {text!r} needs a response left of '~' and one sum of terms right of it, "
+            "such as 'y ~ a + b'. Parts after '|' are not supported."
+        )
+    return formula
+
+
+def variables(sides: list[Any], frame: pd.DataFrame) -> dict[str, bool]:
+    """The columns that terms use, and whether each is ever the argument of `C()`.
+
+    formulaic's own list is a best effort: it takes `abs` for a column, and `lag` for a function.
+    """
+    functions = {*require("formulaic.transforms", "all").TRANSFORMS, *vars(builtins)}
+    found: dict[str, bool] = {}
+    for factor in (factor for side in sides for term in side for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            found.setdefault(factor.expr, False)
+        elif factor.eval_method.value == "python":
+            for name, in_c in _names(factor.expr):
+                if name in frame.columns or name not in functions:
+                    found[name] = found.get(name, False) or in_c
+    return found
+
+
+def _names(code: str) -> Iterator[tuple[str, bool]]:
+    """The values that some Python refers to. A name in backticks means the same as in `Q()`."""
+    tree = ast.parse(re.sub("`([^`]*)`", lambda found: f"Q({found[1]!r})", code.strip()))
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    called = [call.func for call in calls]
+    in_c = [call.args[0] for call in calls if ast.unparse(call.func) == "C" and call.args]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node not in called:
+            yield node.id, node in in_c
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "Q":
+            yield ast.literal_eval(node.args[0]), node in in_c
+
+
+def evaluate(formula: Any, data: pd.DataFrame) -> tuple[Hashable, list[Hashable], Matrix, Any]:
+    """The names of y and of x, a table of both without the constant, and the recipe for x."""
+    y, x = _model_matrix(formula, data)
+    if y.shape[1] != 1 or list(x.columns[:1]) != ["Intercept"]:
+        raise ValueError(
+            "A formula needs one numeric term left of '~', and must keep its constant."
+        )
+    names = [*y.columns, *x.columns[1:]]
+    table = np.column_stack([np.asarray(y, float), np.asarray(x, float)[:, 1:]])
+    if (bad := ~np.isfinite(table).all(axis=0)).any():
+        raise ValueError(
+            f"The term {names[bad.argmax()]!r} is not finite in every row, as with the log of zero."
+        )
+    return names[0], names[1:], table, x.model_spec
+
+
+def apply(spec: Any, data: pd.DataFrame) -> Matrix:
+    """x for other rows, by the recipe of the fit."""
+    x = np.asarray(_model_matrix(spec, data), float)
+    for expression, (_, state) in spec.encoder_state.items():
+        if "categories" in state:
+            _check_levels(spec, expression, state["categories"], data)
+    return x
+
+
+def _check_levels(spec: Any, expression: str, levels: list[Any], data: pd.DataFrame) -> None:
+    """formulaic would give a level that it has not seen the baseline's value."""
+    materializer = spec.get_materializer(data)
+    materializer.get_model_matrix(spec)
+    values = pd.Series(np.asarray(materializer.factor_cache[expression].values.__wrapped__))
+    refuse_unseen(expression, values[~values.isin(levels)], levels)
+
+
+def refuse_unseen(name: Hashable, unseen: pd.Series, levels: Any) -> None:
+    if len(unseen):
+        raise ValueError(
+            f"{name!r} has the level {listed(unseen.unique())}, which the model has not seen. It "
+            f"was fitted on {listed(levels)}."
+        )
+
+
+def _model_matrix(recipe: Any, data: pd.DataFrame) -> Any:
+    try:
+        with np.errstate(all="ignore"):
+            return recipe.get_model_matrix(data, na_action="ignore")
+    except require("formulaic", "all").errors.FormulaicError as error:
+        raise ValueError(f"The formula cannot be evaluated: {error}") from None
