@@ -56,7 +56,7 @@ def read(path: Path) -> Contents:
 
 
 def _join_names(body: str, rows: int) -> str:
-    """libpysal writes an id such as New Hanover with its space. Every other line starts with one."""
+    """libpysal writes "New Hanover" with its space. Every other line starts with an id."""
     lines = body.splitlines()
     ids = [line.split()[:-1] for line in lines[::2]] if 0 <= 2 * rows - len(lines) <= 1 else []
     names = sorted((" ".join(words) for words in ids if len(words) > 1), key=len, reverse=True)

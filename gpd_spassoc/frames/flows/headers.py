@@ -123,3 +123,14 @@ def about_destination(columns: Collection[Hashable]) -> list[Hashable]:
 def _words(name: Hashable) -> list[str]:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", str(name))
     return re.findall("[a-z]+", spaced.lower())
+
+
+def how_misread(columns: Iterable[Hashable]) -> str:
+    """What the header shows of a file that was read the wrong way, if anything."""
+    names = [str(name) for name in columns]
+    for separator in ";\t|":
+        if any(name.count(separator) >= 2 for name in names):
+            return f"The file seems to need sep={separator!r}. "
+    if len(names) == 1 or sum(name.startswith("Unnamed: ") for name in names) >= len(names) / 2:
+        return "If the file has lines above its header, read it with skiprows=. "
+    return ""

@@ -270,18 +270,14 @@ class Source:
 
 
 def _why_not(frame: pd.DataFrame) -> str:
-    names = [str(name) for name in frame.columns]
-    for separator in ";\t|":
-        if any(name.count(separator) >= 2 for name in names):
-            return f"The file seems to need sep={separator!r}. "
     if _is_a_matrix(frame):
         return (
             "For a matrix, with origins as its index and destinations as its columns, stack it: "
             "df.rename_axis(index='origin', columns='destination').stack().rename('flow')"
             ".reset_index(). "
         )
-    if len(names) == 1 or sum(name.startswith("Unnamed: ") for name in names) >= len(names) / 2:
-        return "If the file has lines above its header, read it with skiprows=. "
+    if hint := headers.how_misread(frame.columns):
+        return hint
     if partial := headers.coordinate_names(frame.columns):
         return f"Only {listed(partial)} look like coordinates of ends. "
     return ""

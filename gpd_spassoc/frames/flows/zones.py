@@ -88,8 +88,9 @@ def _as_points(table: pd.DataFrame, crs: Crs) -> gpd.GeoDataFrame:
     if len(pairs) != 1:
         raise ValueError(
             "zones= needs shapes, or one pair of coordinates named like lon and lat, or x and y. "
-            f"It has {listed(table.columns, most=20)}."
+            f"It has {listed(table.columns, most=20)}. {headers.how_misread(table.columns)}"
         )
+    table = table.dropna(how="all")
     if crs is None and headers.axis_of(pairs[0][0]) == "lon":
         crs = units.parse_crs(4326)
     points = gpd.points_from_xy(*columns.number_table(table, pairs[0]).T)

@@ -110,6 +110,8 @@ def aggregate(
     n = len(names)
     keep, volume = _countable(source, origin, destination, options["missing"])
     outside = keep & ((origin == n) | (destination == n))
+    if not keep.any():
+        raise ValueError("The table has no flow with both its ends.")
     if outside.sum() == keep.sum():
         raise ValueError("No flow has both its ends in the zones. Check the CRS of each.")
     if outside.any():
