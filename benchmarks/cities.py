@@ -74,3 +74,31 @@ def with_bundle(trips: pd.DataFrame, size: int, rng: np.random.Generator) -> pd.
     end = rng.choice(ends[np.argsort(np.abs(np.hypot(*(ends - start).T) - 4500))[:1000]])
     bundle = pd.DataFrame(np.append(start, end) + rng.normal(0, 60, (size, 4)), columns=ENDS)
     return pd.concat([trips.assign(planted=False), bundle.assign(planted=True)], ignore_index=True)
+
+
+def city_flows(city: pd.DataFrame, n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """More trips in the same city: its own, drawn again with each end moved by about 80 m."""
+    table = city[ENDS].to_numpy()[rng.integers(len(city), size=n)]
+    table += rng.normal(0, 80, table.shape)
+    return pd.DataFrame(table, columns=ENDS)
+
+
+def many_gravity_trips(
+    city: pd.DataFrame, n: int, decay: Decay, rng: np.random.Generator
+) -> pd.DataFrame:
+    """As `gravity_trips`, for millions whose ends all differ. Each trip waits for an offer."""
+    starts = city_flows(city, n, rng)[["x0", "y0"]].to_numpy()
+    north = starts[:, 1].argsort().argsort() / n
+    places = city[["x1", "y1"]].to_numpy()
+    ends, waiting = np.full_like(starts, np.nan), np.arange(n)
+    # Far from everywhere, next to no offer suits. Leaving those origins out is still gravity.
+    while len(waiting) > n // 50:
+        offers = places[rng.integers(len(places), size=len(waiting))]
+        offers += rng.normal(0, 80, offers.shape)
+        metres = np.hypot(*(offers - starts[waiting]).T)
+        suits = rng.random(len(waiting)) * decay(0 * metres, north[waiting]) < decay(
+            metres, north[waiting]
+        )
+        ends[waiting[suits]] = offers[suits]
+        waiting = waiting[~suits]
+    return pd.DataFrame(np.hstack([starts, ends]), columns=ENDS).dropna(ignore_index=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import scipy.sparse
 import shapely
 
 import gpd_spassoc
+from benchmarks import cities
 
 COLUMNS = list("abcde")
 
@@ -78,3 +81,13 @@ def station_flows(n: int) -> pd.DataFrame:
     return pd.DataFrame(
         places[rng.integers(30, size=(n, 2))].reshape(n, 4), columns=["x0", "y0", "x1", "y1"]
     )
+
+
+@functools.cache
+def _taxis() -> pd.DataFrame:
+    return cities.in_metres(gpd_spassoc.datasets.load("nyc_taxi"))
+
+
+def city_flows(n: int, seed: int = 0) -> pd.DataFrame:
+    """The same city with more trips, in metres. Here the density does grow."""
+    return cities.city_flows(_taxis(), n, np.random.default_rng(seed))

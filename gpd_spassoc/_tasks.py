@@ -15,7 +15,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,6 +25,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 BAR_DELAY = 2.0
+CHUNK = 2**18  # rows
 QUOTA_FILES = [  # of cgroups, versions 2 and 1
     ["/sys/fs/cgroup/cpu.max"],
     ["/sys/fs/cgroup/cpu/cpu.cfs_quota_us", "/sys/fs/cgroup/cpu/cpu.cfs_period_us"],
@@ -98,6 +99,11 @@ def run(
             yield result
 
 
+def in_chunks(work: Callable[[slice], Result], count: int, title: str) -> list[Result]:
+    """`work` on many rows, a chunk at a time: that uses threads, and Ctrl-C answers in between."""
+    return list(run(work, spans(count, CHUNK) or [slice(0)], title))
+
+
 def spans(count: int, step: int) -> list[slice]:
     """Cut `range(count)` into slices of at most `step`."""
     step = max(1, step)
@@ -142,34 +148,35 @@ def _stay_serial() -> None:
     _settings.n_jobs, _settings.progress = 1, False
 
 
-class _OneBlasThread:
-    """Keep BLAS from starting its own threads under ours.
+class ProcessSetting:
+    """A setting of the whole process, for use by many threads. The last to leave restores it."""
 
-    The setting belongs to the whole process, so the last block to leave restores it.
-    """
-
-    def __init__(self) -> None:
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting = setting
         self._lock = threading.Lock()
         self._users = 0
-
-    @functools.cached_property
-    def _controller(self) -> Any:
-        from threadpoolctl import ThreadpoolController
-
-        importlib.import_module("scipy.linalg")  # SciPy loads a BLAS of its own
-        return ThreadpoolController()
+        self._undo = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                self._undo.enter_context(self._setting())
             self._users += 1
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                self._undo.close()
 
 
-_one_blas_thread = _OneBlasThread()
+@functools.cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    importlib.import_module("scipy.linalg")  # SciPy loads a BLAS of its own
+    return ThreadpoolController()
+
+
+# BLAS must not start its own threads under ours.
+_one_blas_thread = ProcessSetting(lambda: _blas().limit(limits=1, user_api="blas"))

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import check_size
-from gpd_spassoc.distributed import routing
+from gpd_spassoc._messages import check_size, quietly
+from gpd_spassoc.distributed import routing, summaries
 from gpd_spassoc.distributed.routing import Partition, Tile
 from gpd_spassoc.distributed.summaries import Sample
 from gpd_spassoc.distributed.tiling import Tiling
@@ -21,10 +22,12 @@ from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Crs, Distance
 from gpd_spassoc.pipeline.flows import ava
 from gpd_spassoc.pipeline.flows.ava import AvaTest, FlowSummary
+from gpd_spassoc.pipeline.flows.crowds import Crowd, Grid, Sketch
 from gpd_spassoc.pipeline.flows.radius import checked_radius
 from gpd_spassoc.pipeline.flows.reading import ANCHOR, DIRECTION, LENGTH, OTHER_END, check_enough
 from gpd_spassoc.pipeline.results import Family, Scores
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.flows.cells import Tally
 from gpd_spassoc.stats.space import Space
 
 DIRECTION_BINS = 3600
@@ -78,6 +81,7 @@ def _vectors(reader: _Reader, missing: str, part: pd.DataFrame) -> pd.DataFrame:
 
 class _Digest(NamedTuple):
     sample: Sample
+    sketch: Sketch
     extremes: pd.DataFrame  # by id: the flows that may span the hulls and the ranges
     missing: int
     at_zero: int
@@ -91,14 +95,22 @@ def _digest(reader: _Reader, test: AvaTest, size: int, part: pd.DataFrame, numbe
     ids = Partition(reading.moving, table).ids(number)
     extremes = _extremes(pd.DataFrame(table, ids), space, test)
     sample = Sample.of(ids, table, size, test.plan.seed)
-    return _Digest(sample, extremes, reading.missing, reading.at_zero, reading.crs, space)
+    return _Digest(
+        sample, Sketch.of(table), extremes, reading.missing, reading.at_zero, reading.crs, space
+    )
 
 
 def _merge(test: AvaTest, a: _Digest, b: _Digest) -> _Digest:
     crs, space = (a if a.sample.n else b)[-2:]
     extremes = _extremes(pd.concat([a.extremes, b.extremes]), space, test)
     return _Digest(
-        a.sample.merge(b.sample), extremes, a.missing + b.missing, a.at_zero + b.at_zero, crs, space
+        a.sample.merge(b.sample),
+        a.sketch.merge(b.sketch),
+        extremes,
+        a.missing + b.missing,
+        a.at_zero + b.at_zero,
+        crs,
+        space,
     )
 
 
@@ -131,7 +143,7 @@ def run_ava(frame: Any, source: Source, test: AvaTest, radius: Distance) -> Any:
         )
     needs = test.read(reader.source(frame._meta)).needs  # unknown ends are refused before any work
     of = functools.partial(_digest, reader, test, routing.setting("sample-size"))
-    sample, extremes, missing, at_zero, crs, space = routing.summarize(
+    sample, sketch, extremes, missing, at_zero, crs, space = routing.summarize(
         frame, of, functools.partial(_merge, test)
     )
     tables.report_missing(missing, at_zero, test.options["missing"], needs)
@@ -139,26 +151,35 @@ def run_ava(frame: Any, source: Source, test: AvaTest, radius: Distance) -> Any:
     test.resolution().advise_ahead(test.plan, sample.n)
     anchors = space.at(sample.table[:, ANCHOR])
     size = checked_radius(radius, anchors, sample.n, crs)
-    if sample.n > len(anchors):
-        fullest = (anchors.sampled_counts(size).max() - 1) * sample.n / len(anchors)
-        way_out = "Use a smaller radius, or raise Dask's spassoc.sample-size setting."
-        check_size(
-            "For the sample that nulls draw from, the fullest circle",
-            fullest,
-            "flows",
-            len(anchors) / 10,
-            way_out,
-        )
     witnesses = np.vstack([sample.table, extremes[~extremes.index.isin(sample.ids)]])
     summary = test.summarize(witnesses, sample.table, sample.n, crs, space)
-    tiling = routing.make_tiling(frame, anchors.points, sample.n, space.chords(size)[1])
-    layout = _Circles(reader, test, space, tiling, size)
-    return routing.annotated(
-        frame,
-        layout,
-        _AvaJob(reader, test, summary, size, sample.table[:1]),
-        test.options["n_jobs"],
-    )
+    crowd, settled, travelling = None, None, anchors
+    if test.options["approximate"] and sketch.is_crowded(space, size):
+        # Tallies add up across partitions. Only flows in and near sparse circles need tiles.
+        grid = Grid.of(test, summary, sketch, size)
+        tally = routing.summarize(frame, functools.partial(_tally, reader, grid), Tally.merge)
+        with quietly():  # the advice has been given ahead
+            crowd = Crowd.of(grid, tally)
+        families = [p[~crowd.needed] for p in ava.label_p(crowd.scores)]
+        settled = summaries.p_histograms(families, crowd.flows[~crowd.needed])
+        travelling = anchors[
+            crowd.needed[crowd.cells(sample.table)] | (np.arange(len(anchors)) == 0)
+        ]
+    elif sample.n > len(anchors):
+        fullest = (anchors.sampled_counts(size).max() - 1) * sample.n / len(anchors)
+        job = "For the sample that nulls draw from, the fullest circle"
+        way_out = "Use a smaller radius, or raise Dask's spassoc.sample-size setting."
+        check_size(job, fullest, "flows", len(anchors) / 10, way_out)
+    rows = sample.n * len(travelling) // len(anchors)
+    partitions = math.ceil(frame.npartitions * rows / sample.n)
+    tiling = routing.make_tiling(partitions, travelling.points, rows, space.chords(size)[1])
+    layout = _Circles(reader, test, space, tiling, size, crowd)
+    work = _AvaJob(reader, test, summary, size, sample.table[:1], crowd)
+    return routing.annotated(frame, layout, work, test.options["n_jobs"], settled)
+
+
+def _tally(reader: _Reader, grid: Grid, part: pd.DataFrame, number: int) -> Tally:
+    return grid.tally(grid.test.read(reader.source(part)).table)
 
 
 @dataclass(frozen=True)
@@ -168,6 +189,7 @@ class _Circles:
     space: Space
     tiling: Tiling
     radius: float
+    crowd: Crowd | None
 
     @property
     def tiles(self) -> int:
@@ -175,7 +197,12 @@ class _Circles:
 
     def read(self, part: pd.DataFrame) -> Partition:
         reading = self.test.read(self.reader.source(part))
-        return Partition(reading.moving, reading.table)
+        if self.crowd is None:
+            return Partition(reading.moving, reading.table)
+        needed = self.crowd.needed[self.crowd.cells(reading.table)]
+        travels = reading.moving.copy()
+        travels[reading.moving] = needed
+        return Partition(travels, reading.table[needed])
 
     def route(self, rows: Partition) -> tuple[Indices, Indices, Mask]:
         points = self.space.at(rows.table[:, ANCHOR]).points
@@ -190,6 +217,7 @@ class _AvaJob:
     summary: FlowSummary
     radius: float
     one_flow: Matrix
+    crowd: Crowd | None
 
     def blank(self) -> Scores:
         scores = self.evaluate(Tile(1, np.zeros(1, int), self.one_flow, None))
@@ -197,6 +225,8 @@ class _AvaJob:
 
     def evaluate(self, tile: Tile) -> Scores:
         own = slice(tile.own)
+        if self.crowd is not None:
+            return self.crowd.scores_of(tile.table, own)
         return next(self.test.against_vectors(tile.table, self.summary, [self.radius], own))
 
     def p_values(self, scores: Scores) -> list[Vector]:
@@ -204,4 +234,10 @@ class _AvaJob:
 
     def finish(self, part: pd.DataFrame, scores: Scores, families: list[Family]) -> pd.DataFrame:
         source = self.reader.source(part)
-        return source.annotate(self.test.columns(scores, self.test.read(source).status, families))
+        reading = self.test.read(source)
+        if self.crowd is not None:
+            cell = self.crowd.cells(reading.table)
+            stayed = ~self.crowd.needed[cell]
+            for name, of_cells in self.crowd.scores.items():
+                scores[name][np.flatnonzero(reading.moving)[stayed]] = of_cells[cell[stayed]]
+        return source.annotate(self.test.columns(scores, reading.status, families))

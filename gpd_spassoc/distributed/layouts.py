@@ -58,7 +58,7 @@ class Layout:
         space = self.space(sample)
         reach = hops * space.chords(self.spec.radius)[1] if self.spec and self.spec.radius else 0.0
         layout = replace(
-            self, tiling=routing.make_tiling(frame, space.points, n, reach), reach=reach
+            self, tiling=routing.make_tiling(frame.npartitions, space.points, n, reach), reach=reach
         )
         # A polygon can be any size, so each hop looks at how far every tile's polygons extend.
         for _ in range(hops * self.spec.number if self.spec and self.by_contiguity else 0):

@@ -17,6 +17,7 @@ import shapely
 from gpd_spassoc._messages import check_size
 from gpd_spassoc._tasks import running
 from gpd_spassoc.distributed import summaries
+from gpd_spassoc.distributed.allocator import keeping_memory
 from gpd_spassoc.distributed.tiling import Tiling
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.results import Family, Scores
@@ -84,6 +85,11 @@ def pinned(frame: Any) -> Any:
     return frame.optimize(fuse=False)
 
 
+def _on_worker(work: Callable[..., Digest], *arguments: Any, n_jobs: int | None = None) -> Digest:
+    with running(n_jobs or 1, False), keeping_memory:  # Dask's workers are the parallelism
+        return work(*arguments)
+
+
 def summarize(
     frame: Any,
     of: Callable[[pd.DataFrame, int], Digest],
@@ -92,7 +98,7 @@ def summarize(
     """One pass over the partitions, now, with summaries merged in a tree."""
     from dask import delayed
 
-    level = [delayed(of)(part, number) for number, part in enumerate(frame.to_delayed())]
+    level = [delayed(_on_worker)(of, part, k) for k, part in enumerate(frame.to_delayed())]
     while len(level) > 1:
         level = [
             delayed(functools.reduce)(merge, level[at : at + 8]) for at in range(0, len(level), 8)
@@ -100,9 +106,9 @@ def summarize(
     return level[0].compute()
 
 
-def make_tiling(frame: Any, sample: Matrix, n: int, reach: float) -> Tiling:
+def make_tiling(partitions: int, sample: Matrix, n: int, reach: float) -> Tiling:
     limit = setting("tile-rows")
-    tiling = Tiling(sample, max(math.ceil(n / limit), min(frame.npartitions, math.ceil(n / 16))))
+    tiling = Tiling(sample, max(math.ceil(n / limit), min(partitions, math.ceil(n / 16))))
     fullest = np.bincount(tiling.near(sample, reach)[1]).max() * n / len(sample)
     way_out = "Use a shorter distance, or raise Dask's spassoc.tile-rows setting."
     check_size("The fullest tile, with its halo,", fullest, "rows", max(10 * limit, 1e6), way_out)
@@ -125,8 +131,13 @@ def by_tile(
     )
 
 
-def annotated(frame: Any, layout: Layout, job: Job, n_jobs: int | None) -> Any:
-    """The frame with the job's columns, lazily, in the same partitions and order."""
+def annotated(
+    frame: Any, layout: Layout, job: Job, n_jobs: int | None, settled: pd.DataFrame | None = None
+) -> Any:
+    """The frame with the job's columns, lazily, in the same partitions and order.
+
+    `settled` is the histogram of p-values of rows that need no tile.
+    """
     none = np.empty(0, np.int64)
     blank = _table(Tile(0, none, np.empty((0, 1)), None), job.blank())
     scored = by_tile(frame, layout, functools.partial(_score, job), blank, n_jobs)
@@ -138,10 +149,9 @@ def annotated(frame: Any, layout: Layout, job: Job, n_jobs: int | None) -> Any:
         .reset_index()
     )
     returned = _shuffle(scored, "partition", frame.npartitions).clear_divisions()
-    meta = _attach(frame._meta, blank, empty, layout, job)
-    result = frame.map_partitions(
-        _attach, returned, counts, layout, job, meta=meta, enforce_metadata=False
-    )
+    attach = functools.partial(_on_worker, functools.partial(_attach, layout, job, settled))
+    meta = attach(frame._meta, blank, empty)
+    result = frame.map_partitions(attach, returned, counts, meta=meta, enforce_metadata=False)
     if getattr(frame, "spatial_partitions", None) is not None:
         result = pinned(result)  # `.cx` and `.clip` look partitions up by their present name
         result.spatial_partitions = frame.spatial_partitions
@@ -180,8 +190,8 @@ def _work_on(
     copies = copies.iloc[np.lexsort([copies["id"], halo])]  # a shuffle leaves rows in any order
     shapes = shapely.from_wkb(copies["shape"].to_numpy(object)) if "shape" in copies else None
     table = np.ascontiguousarray(copies.filter(regex=r"^v\d").to_numpy(float))
-    with running(n_jobs or 1, False):  # Dask's workers are the parallelism
-        return work(Tile(int((~halo).sum()), copies["id"].to_numpy(), table, shapes))
+    tile = Tile(int((~halo).sum()), copies["id"].to_numpy(), table, shapes)
+    return _on_worker(work, tile, n_jobs=n_jobs)
 
 
 def _score(job: Job, tile: Tile) -> pd.DataFrame:
@@ -197,11 +207,16 @@ def _table(tile: Tile, scores: Scores) -> pd.DataFrame:
 
 def _histograms(scored: pd.DataFrame, job: Job) -> pd.DataFrame:
     families = job.p_values({name: column.to_numpy() for name, column in scored.items()})
-    return pd.concat([summaries.p_histogram(p).assign(family=k) for k, p in enumerate(families)])
+    return summaries.p_histograms(families)
 
 
 def _attach(
-    part: pd.DataFrame, scored: pd.DataFrame, counts: pd.DataFrame, layout: Layout, job: Job
+    layout: Layout,
+    job: Job,
+    settled: pd.DataFrame | None,
+    part: pd.DataFrame,
+    scored: pd.DataFrame,
+    counts: pd.DataFrame,
 ) -> pd.DataFrame:
     rows, scored = layout.read(part), scored.sort_values("id")
     if not np.array_equal(rows.table[:, 0], scored["x"]):
@@ -213,6 +228,7 @@ def _attach(
         name: scored[name].to_numpy()
         for name in scored.columns.difference(["partition", "id", "x"])
     }
+    counts = counts if settled is None else pd.concat([counts, settled])
     families = [
         summaries.family(counts[counts["family"] == k]) for k in range(len(job.p_values(scores)))
     ]

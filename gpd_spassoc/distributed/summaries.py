@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -115,9 +116,14 @@ def p_bins(p: Vector) -> Indices:
     return np.floor(np.log(p) * -1e4).astype(np.int64)
 
 
-def p_histogram(p: Vector) -> pd.DataFrame:
-    p = p[~np.isnan(p)]
-    return pd.Series(p).groupby(p_bins(p)).agg(["size", "max"]).rename_axis("bin").reset_index()
+def p_histogram(p: Vector, copies: Indices | None = None) -> pd.DataFrame:
+    tests = pd.DataFrame({"size": 1 if copies is None else copies, "max": p}).dropna()
+    by_bin = tests.groupby(p_bins(tests["max"].to_numpy()))
+    return by_bin.agg({"size": "sum", "max": "max"}).rename_axis("bin").reset_index()
+
+
+def p_histograms(families: Iterable[Vector], copies: Indices | None = None) -> pd.DataFrame:
+    return pd.concat([p_histogram(p, copies).assign(family=k) for k, p in enumerate(families)])
 
 
 def family(histogram: pd.DataFrame) -> Family:

@@ -77,8 +77,8 @@ class Globe(Space):
             return 2 * abs(self.geod.polygon_area_perimeter([0, 90, 180, 270], [0, 0, 0, 0])[0])
         return abs(self.geod.polygon_area_perimeter(*self.xy[self.hull()].T)[0])
 
-    def middle(self, xy: Matrix, weights: Vector) -> Vector:
-        return self._degrees(np.average(self.at(xy).points, axis=0, weights=weights)[None])[0]
+    def at_points(self, points: Matrix) -> Self:
+        return self.at(self._degrees(points))
 
     def unit_lengths(self) -> Matrix:
         """Metres in a degree, from the ellipsoid's two radii of curvature."""

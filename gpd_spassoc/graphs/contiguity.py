@@ -15,7 +15,7 @@ from gpd_spassoc._messages import check_size
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.graphs import links
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Sparse, Vector, row_hashes
 
 # Coordinates are rounded to cells this much smaller than the largest: 0.1 mm in UTM. But a tiny map
 # far from the origin must keep its detail.
@@ -55,7 +55,7 @@ def _vertices(shapes: Vector, crs: Crs) -> tuple[Vector, Indices]:
 
 def _sharing(vertex: Vector, counts: Indices, used: Mask, *, rook: bool) -> Sparse:
     owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-    hashes = _hashes(vertex.view(float).reshape(-1, 2))
+    hashes = row_hashes(vertex.view(float).reshape(-1, 2))
     if rook:  # an edge goes by its first vertex, and hashes alike in both directions
         used[:-1] &= vertex[:-1] != vertex[1:]
         hashes[:-1] = hashes[:-1] + hashes[1:]
@@ -72,15 +72,6 @@ def _sharing(vertex: Vector, counts: Indices, used: Mask, *, rook: bool) -> Spar
         pairs.append(np.stack([owner[a[same]], owner[b[same]]]))
     i, j = np.hstack(pairs)
     return links.both_ways(i, j, len(counts))
-
-
-def _hashes(xy: Matrix) -> Indices:
-    mixed = np.zeros(len(xy), np.uint64)
-    for word in (*xy.view(np.uint64).T, np.uint64(0)):  # a last round spreads y's bits too
-        mixed += word
-        mixed ^= mixed >> np.uint64(32)
-        mixed *= np.uint64(0x9E3779B97F4A7C15)
-    return mixed
 
 
 def _sorted(hashes: Indices, used: Mask) -> tuple[Indices, Mask]:

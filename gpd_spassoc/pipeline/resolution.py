@@ -15,7 +15,7 @@ import numpy as np
 from gpd_spassoc._messages import TooLarge, advise, counted
 from gpd_spassoc.pipeline.options import LabelOptions
 from gpd_spassoc.pipeline.results import Family, Scores
-from gpd_spassoc.stats.arrays import Mask, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Vector
 from gpd_spassoc.stats.inference.pvalues import ROUNDING, Plan
 
 GROWTH = 10  # of the draws, from one round to the next
@@ -35,6 +35,7 @@ class Resolution:
     tails: int  # a two-sided p-value moves in steps that are twice as large
     elsewhere: int = 0  # tests of the same family in other tiles, which are taken to find nothing
     label_p: Callable[[Scores], list[Vector]] = _one_p  # for each family of tests
+    copies: Indices | None = None  # the tests that each p-value stands for
 
     def scores(self, test: Callable[[Plan], Scores], plan: Plan) -> Scores:
         """The test's scores. Fresh draws replace the old, so choosing the rows biases nothing."""
@@ -42,7 +43,9 @@ class Resolution:
         if self.options["adjust"] is None or plan.inference not in ("permutation", "conditional"):
             return scores
         draws = np.full(len(self.label_p(scores)[0]), plan.permutations)
-        most = min(plan.most, self._enough_for_one_row(len(draws) + self.elsewhere))
+        copies = np.ones(len(draws), np.int64) if self.copies is None else self.copies
+        tests = int(copies.sum()) + self.elsewhere
+        most = min(plan.most, self._enough_for_one_row(tests))
         while (undecided := self._undecided(scores, draws, FEW_DRAWS) & (draws < most)).any():
             more = min(GROWTH * (int(draws[undecided].min()) + 1) - 1, most)
             undecided &= draws < more
@@ -56,9 +59,9 @@ class Resolution:
             draws[undecided] = more
         if not self.elsewhere and (stuck := self._undecided(scores, draws, 1)).any():
             advise(
-                f"{counted(int(stuck.sum()), 'row')} had the smallest p-value that "
+                f"{counted(int(copies[stuck].sum()), 'row')} had the smallest p-value that "
                 f"{draws[stuck].max():,} permutations can give, which is not small enough for a "
-                f"label under adjust={self.options['adjust']!r}. {self._remedy(plan, len(draws))}"
+                f"label under adjust={self.options['adjust']!r}. {self._remedy(plan, tests)}"
             )
         return scores
 
@@ -90,12 +93,15 @@ class Resolution:
         return undecided
 
     def _labelled(self, p: Vector) -> Mask:
-        tests = np.count_nonzero(~np.isnan(p))
-        level = self.options["alpha"] * tests / (tests + self.elsewhere)
-        small = np.flatnonzero(p <= self.options["alpha"])  # sorting only these is far quicker
-        adjusted = Family.of(p[small]).adjusted(p[small], self.options["adjust"])
+        alpha = self.options["alpha"]
+        tests = Family.of(p, self.copies).size + self.elsewhere
+        # Only small p-values can get a label, so only they are sorted, and then scaled up to all.
+        small = np.flatnonzero(p <= alpha)
+        family = Family.of(p[small], None if self.copies is None else self.copies[small])
         labelled = np.zeros(len(p), bool)
-        labelled[small] = adjusted * tests <= level * len(small)
+        labelled[small] = (
+            family.adjusted(p[small], self.options["adjust"]) * tests <= alpha * family.size
+        )
         return labelled
 
     def _remedy(self, plan: Plan, tests: int) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 Vector: TypeAlias = NDArray[Any]
@@ -50,6 +51,23 @@ def distinct_rows(table: Matrix) -> tuple[Indices, Indices]:
     kind = np.empty(len(table), np.intp)
     kind[order] = np.cumsum(is_first) - 1
     return order[is_first], kind
+
+
+def row_hashes(table: Matrix) -> Indices:
+    """64 well-mixed bits for each row of floats. Different rows all but never share them."""
+    mixed = np.zeros(len(table), np.uint64)
+    for word in (*table.view(np.uint64).T, np.uint64(0)):  # a last round spreads the last column
+        mixed += word
+        mixed ^= mixed >> np.uint64(32)
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+    return mixed
+
+
+def grouping(group: Indices, groups: int) -> Sparse:
+    """The matrix that sums rows by group."""
+    pointers = np.arange(len(group) + 1, dtype=np.int32)
+    entries = np.ones(len(group), np.float32), group.astype(np.int32), pointers
+    return scipy.sparse.csc_array(entries, shape=(groups, len(group))).tocsr()
 
 
 def renumber(numbers: Indices, below: int) -> tuple[Indices, Indices]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import scipy
 
-from gpd_spassoc._tasks import run
+from gpd_spassoc._tasks import CHUNK, in_chunks, run
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 
 # A point that is exactly a given distance away is within it, whatever the rounding.
@@ -86,18 +86,23 @@ class Space:
 
     def flat(self) -> Matrix:
         """Plane coordinates, centred, in which circles are still circles."""
-        return self.xy - (self.xy.min(axis=0) + self.xy.max(axis=0)) / 2
+        return self.xy - [(column.min() + column.max()) / 2 for column in self.xy.T]
 
     def hull(self) -> Indices:
         """The corners of the convex hull, in order; the two ends, if the points are in a line."""
         return convex_hull(self.flat())
 
     def hull_area(self) -> float:
-        x, y = self.flat()[self.hull()].T
+        flat = self.flat()
+        x, y = flat[convex_hull(flat)].T
         return abs(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
+    def at_points(self, points: Matrix) -> Self:
+        """The same as `at`, from coordinates like those of `points`, such as their means."""
+        return self.at(points)
+
     def middle(self, xy: Matrix, weights: Vector) -> Vector:
-        return np.average(xy, axis=0, weights=weights)
+        return self.at_points(np.average(self.at(xy).points, axis=0, weights=weights)[None]).xy[0]
 
     def unit_lengths(self) -> Matrix:
         """How long a step of 1 in x, and in y, is at each point."""
@@ -152,6 +157,14 @@ def wrap(degrees: Vector) -> Vector:
 
 
 def convex_hull(xy: Matrix) -> Indices:
+    if len(xy) <= CHUNK:
+        return _corners(xy)
+    of_chunks = in_chunks(lambda rows: rows.start + _corners(xy[rows]), len(xy), "hull")
+    candidates = np.concatenate(of_chunks)
+    return candidates[_corners(xy[candidates])]
+
+
+def _corners(xy: Matrix) -> Indices:
     try:
         return scipy.spatial.ConvexHull(xy).vertices
     except scipy.spatial.QhullError:

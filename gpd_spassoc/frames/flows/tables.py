@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from gpd_spassoc._messages import advise, counted, listed
+from gpd_spassoc._tasks import in_chunks
 from gpd_spassoc.frames import columns, geometry, ids, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.flows import headers, shapes, zones
@@ -42,8 +43,14 @@ class Ends(NamedTuple):
 
     def vectors(self) -> tuple[Vector, Vector]:
         """Length and direction. A flow of length zero has no direction."""
-        length, direction = self.space.vectors(self.origin, self.destination)
-        return length, np.where(length > 0, direction, np.nan)
+        length, direction = np.empty((2, len(self.origin)))
+
+        def measure(rows: slice) -> None:
+            length[rows], angle = self.space.vectors(self.origin[rows], self.destination[rows])
+            direction[rows] = np.where(length[rows] > 0, angle, np.nan)
+
+        in_chunks(measure, len(length), "lengths")
+        return length, direction
 
     def vector_columns(self) -> dict[str, Vector]:
         return dict(zip(("length", "direction"), self.vectors(), strict=True))

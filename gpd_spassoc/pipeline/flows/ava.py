@@ -8,32 +8,28 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import advise
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows.population import AtRisk, Everywhere, population_of
 from gpd_spassoc.frames.flows.tables import Source
-from gpd_spassoc.frames.units import Crs, Distance
+from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.pipeline import results
-from gpd_spassoc.pipeline.flows.radius import checked_radius
 from gpd_spassoc.pipeline.flows.reading import (
     ANCHOR,
     DIRECTION,
     LENGTH,
     OTHER_END,
+    FlowTestOptions,
     Reading,
-    WeightedOptions,
-    advise_if_unweighted,
 )
 from gpd_spassoc.pipeline.options import DrawOptions, LabelOptions, plan_of
 from gpd_spassoc.pipeline.resolution import Resolution
 from gpd_spassoc.pipeline.results import Family, Labels, Scores
 from gpd_spassoc.pipeline.verb import Option
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
-from gpd_spassoc.stats.flows import ava, ava_gravity
+from gpd_spassoc.stats.flows import ava
 from gpd_spassoc.stats.flows.circles import Circles
 from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity, Traits
-from gpd_spassoc.stats.flows.trips import TripTable
 from gpd_spassoc.stats.inference.pvalues import Plan, Tails
 from gpd_spassoc.stats.space import Space
 
@@ -44,7 +40,7 @@ TOO_MANY = 1 / 3  # of the trips; when more than this get a label, the null is l
 FLAT = 1e-9  # an area below this share of the extent squared is a line
 
 
-class CircleOptions(WeightedOptions, DrawOptions, LabelOptions, total=False):
+class CircleOptions(FlowTestOptions, DrawOptions, LabelOptions, total=False):
     area: Annotated[
         Any,
         Option(None, "The study area, as a number or polygons. By default the anchors' hull."),
@@ -72,10 +68,6 @@ class CircleOptions(WeightedOptions, DrawOptions, LabelOptions, total=False):
     ]
     attributes: Annotated[
         Columns | None, Option(None, "Columns that each add a range-scaled term to phi.")
-    ]
-    approximate: Annotated[
-        bool,
-        Option(True, "Shorten the null of crowded circles. `ava` is always exact."),
     ]
 
 
@@ -125,8 +117,8 @@ class AvaTest:
     def name(self) -> str:
         return self.options["name"] or "ava"
 
-    def resolution(self, elsewhere: int = 0) -> Resolution:
-        return Resolution(self.options, 1, elsewhere, label_p)
+    def resolution(self, elsewhere: int = 0, copies: Indices | None = None) -> Resolution:
+        return Resolution(self.options, 1, elsewhere, label_p, copies)
 
     def read(self, source: Source) -> Reading:
         return Reading.of(source, self.options["weighted"], self.options["anchor"], self.attributes)
@@ -154,6 +146,9 @@ class AvaTest:
             )
         return Everywhere(area)
 
+    def terms(self, table: Matrix, summary: FlowSummary) -> Matrix:
+        return summary.phi.encode(self._traits(table, summary.space))
+
     def _traits(self, table: Matrix, space: Space) -> Traits:
         measure = self.options["measure"]
         first_number = LENGTH if measure in ("vector", "length") else LENGTH + 1
@@ -164,49 +159,35 @@ class AvaTest:
         )
 
     def against_vectors(
-        self, table: Matrix, summary: FlowSummary, radii: list[float], wanted: slice = slice(None)
+        self,
+        table: Matrix,
+        summary: FlowSummary,
+        radii: list[float],
+        wanted: Indices | slice = slice(None),
+        largest: float = np.inf,
     ) -> Iterator[Scores]:
-        """The scores of the wanted flows at each radius, under the paper's null."""
-        terms = summary.phi.encode(self._traits(table, summary.space))
+        """The scores of the wanted flows at each radius, from pairs, under the paper's null.
+
+        Circles of more than `largest` flows are measured, but not tested.
+        """
+        terms = self.terms(table, summary)
         circles, site = Circles.of(summary.space.at(table[:, ANCHOR]), terms, summary.phi)
         needed, site = np.unique(site[wanted], return_inverse=True)
         null = ava.Null(summary.phi, summary.pool, self.plan, self.options["approximate"])
 
         def test(radius: float, k: Indices, mean: Vector, plan: Plan) -> Scores:
-            if plan.only is None:
-                tails = null.tails(k, mean)
-            else:  # a circle of one gets no test
-                undecided = np.bincount(site, plan.only) > 0
-                tails = replace(null, plan=plan).tails(np.where(undecided, k, 1), mean)
-            scores = _scores(circles.sites[needed], radius, k, mean, tails, summary)
+            tested = k <= largest
+            if plan.only is not None:
+                tested &= np.bincount(site, plan.only) > 0
+            drawn = null if plan.only is None else replace(null, plan=plan)
+            tails = drawn.tails(np.where(tested, k, 1), mean)  # a circle of one gets no test
+            scores = circle_scores(circles.sites[needed], radius, k, mean, tails, summary)
             return {name: values[site] for name, values in scores.items()}
 
         resolution = self.resolution(elsewhere=summary.n - len(site))
         for radius in radii:
             at_radius = functools.partial(test, radius, *circles.means(radius, needed))
             yield resolution.scores(at_radius, self.plan)
-
-    def against_gravity(
-        self, table: Matrix, summary: FlowSummary, radii: list[float]
-    ) -> Iterator[Scores]:
-        """The same under the gravity null, where the table's "origins" are the anchors."""
-        space = summary.space
-        anchors, others = space.at(table[:, ANCHOR]), space.at(table[:, OTHER_END])
-        real, entry = TripTable.of(anchors, others, np.ones(len(table)))
-
-        def terms_of(trips: TripTable) -> Matrix:
-            ends = [trips.origins.xy[trips.origin], trips.destinations.xy[trips.destination]]
-            start, end = ends if self.options["anchor"] == "origin" else ends[::-1]
-            length, direction = space.vectors(start, end)
-            traits = self._traits(np.column_stack([*ends, direction, length]), space)
-            return summary.phi.encode(traits)
-
-        comparison = ava_gravity.Comparison(real, summary.phi, terms_of, radii)
-        found = comparison.run(self.plan, self.options["approximate"])
-        site = real.origin[entry]
-        for radius, (k, mean, expected, tails) in zip(radii, found, strict=True):
-            scores = _scores(real.origins, radius, k, mean, tails, summary) | {"expected": expected}
-            yield {name: values[site] for name, values in scores.items()}
 
     def columns(self, scores: Scores, status: Indices, families: list[Family]) -> dict[str, Any]:
         """The result, from scores that were expanded to all rows."""
@@ -226,7 +207,7 @@ class AvaTest:
         return new | {f"{self.name}_label": LABELS.categorical(np.where(moving, codes, status))}
 
 
-def _scores(
+def circle_scores(
     sites: Space, radius: float, k: Indices, mean: Vector, tails: Tails, summary: FlowSummary
 ) -> Scores:
     expected = summary.n * summary.at_risk.share_within(sites, radius)
@@ -242,36 +223,3 @@ def _scores(
 def label_p(scores: Scores) -> list[Vector]:
     """For `positive` and for `negative`, the larger of the label's two p-values."""
     return [np.fmax(scores["p_cluster"], scores[key]) for key in ("p_similar", "p_dissimilar")]
-
-
-@functools.singledispatch
-def run_ava(frame: pd.DataFrame, source: Source, test: AvaTest, radius: Distance) -> pd.DataFrame:
-    reading = test.read(source)
-    ((_, new),) = at_radii(source, reading, test, [radius])
-    positive = reading.share(new[f"{test.name}_label"] == "positive")
-    if test.options["null"] == "vectors" and positive > TOO_MANY:
-        advise(
-            f"{positive:.0%} of the moving flows are positive. The shape of a city alone does "
-            "that, as all trips from its edge head inward. To see what goes beyond the places "
-            "and lengths of trips, pass null='gravity', or try local_k()."
-        )
-    return source.annotate(new)
-
-
-def at_radii(
-    source: Source, reading: Reading, test: AvaTest, radii: list[Distance], sweep: bool = False
-) -> Iterator[tuple[float, dict[str, Any]]]:
-    """Each radius as a number, and the result's columns there."""
-    reading.report(test.options["missing"])
-    advise_if_unweighted(source, test.options["weighted"])
-    table, first_trips = reading.each_trip()
-    n, crs, space = len(table), reading.crs, reading.space
-    anchors = space.at(table[:, ANCHOR])
-    sizes = [checked_radius(radius, anchors, n, crs, judge=not sweep) for radius in radii]
-    summary = test.summarize(table, table, n, crs, space)
-    against = test.against_gravity if test.options["null"] == "gravity" else test.against_vectors
-    for size, of_trips in zip(sizes, against(table, summary, sizes), strict=True):
-        of_flows = {name: values[first_trips] for name, values in of_trips.items()}
-        scores = results.expand(of_flows, reading.moving, len(reading.moving))
-        families = [Family.of(p, reading.trips) for p in label_p(scores)]
-        yield size, test.columns(scores, reading.status, families)

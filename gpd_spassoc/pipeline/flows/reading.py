@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple, TypedDict
 import numpy as np
 
 from gpd_spassoc._messages import advise, check_size
+from gpd_spassoc._tasks import in_chunks
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.flows import tables
 from gpd_spassoc.frames.flows.tables import Source
@@ -21,9 +22,17 @@ FEWEST_FLOWS = 3
 MOST_REPEATED = 3e7  # trips, when each needs a row of its own
 
 
-class WeightedOptions(TypedDict, total=False):
+class FlowTestOptions(TypedDict, total=False):
     weighted: Annotated[
         bool, Option(False, "Count each row as its volume in identical trips, and not as one.")
+    ]
+    approximate: Annotated[
+        bool,
+        Option(
+            True,
+            "Take short cuts where circles are crowded: snap ends to a fine grid, put vectors in "
+            "bins, and shorten the null. False is exact, at a cost that grows with the pairs.",
+        ),
     ]
 
 
@@ -55,9 +64,8 @@ class Reading(NamedTuple):
         status = np.where(length > 0, results.NOT_SIGNIFICANT, results.UNTESTED).astype(np.int8)
         status[~known] = results.MISSING
         both = [ends.origin, ends.destination][:: 1 if anchor == "origin" else -1]
-        table = np.column_stack([*both, direction, length, more])
         return cls(
-            table if moving.all() else table[moving],
+            _side_by_side([*both, direction, length, more], moving),
             moving,
             np.nan_to_num(trips, nan=1).astype(np.int64),
             status,
@@ -95,6 +103,17 @@ class Reading(NamedTuple):
     def share(self, chosen: Mask) -> float:
         """The share of the moving trips that are in these rows of the frame."""
         return float(self.trips[chosen & self.moving].sum() / self.volume.sum())
+
+
+def _side_by_side(parts: list[Matrix], keep: Mask) -> Matrix:
+    rows = np.flatnonzero(keep)
+    table = np.empty((len(rows), np.column_stack([part[:0] for part in parts]).shape[1]))
+
+    def fill(span: slice) -> None:
+        table[span] = np.column_stack([part[rows[span]] for part in parts])
+
+    in_chunks(fill, len(rows), "reading")
+    return table
 
 
 def check_enough(trips: int) -> None:

@@ -10,16 +10,18 @@ import scipy
 
 from gpd_spassoc._messages import check_size
 from gpd_spassoc._tasks import run, spans
-from gpd_spassoc.stats.arrays import Mask, Matrix, Sparse, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, Vector
 from gpd_spassoc.stats.association import pairs
 from gpd_spassoc.stats.eigen import spectrum
 from gpd_spassoc.stats.inference import draws, moments, permutation, pvalues, ratios
 from gpd_spassoc.stats.inference.moments import Decomposition
 from gpd_spassoc.stats.inference.neighborhoods import standardize
-from gpd_spassoc.stats.inference.pvalues import GlobalOutcome, Plan, Tails
+from gpd_spassoc.stats.inference.pvalues import GlobalOutcome, Plan
 
 FOR_NORMAL_DATA = ("normal", "exact")
 BATCH_CELLS = 2**20  # links and rows, over all the relabellings of one task
+CROSS_FROM = 30_000  # rows
+CROSSED = 16  # shuffles that each other shuffle is applied to
 COST_TO_SHUFFLE = 10  # one row, in units of one link's arithmetic
 
 
@@ -77,34 +79,55 @@ def gamma(
 ) -> GlobalOutcome:
     """scale * sum w_ij Y_ij, with its exact moments over all relabellings."""
     permuting = plan.inference == "permutation"
-    relabelled = y.under(w, often=permuting)
     as_it_is = np.arange(w.shape[0])[None]
-    observed = float(relabelled(as_it_is)[0])
+    observed = float(y.under(w, often=False)(as_it_is)[0])
     mean, variance = y.mean_and_variance(w)
     outcome = GlobalOutcome.normal(observed, mean, variance)
     tails = outcome.tails
     if permuting and variance > 0:
+        cost = float(w.nnz + COST_TO_SHUFFLE * w.shape[0]) * plan.permutations
+        way_out = "Use inference='randomization'."
+        check_size("This test", cost, "operations", permutation.MOST_COST, way_out)
         tolerance = pvalues.ROUNDING * (abs(observed) + outcome.std)
-        tails = _permute(relabelled, w, observed - tolerance, observed + tolerance, plan)
+        if isinstance(y, pairs.Factored) and w.shape[0] >= CROSS_FROM:
+            null = _crossed_null(y, w, plan)
+        else:
+            null = _null(y.under(w, often=True), w, plan)
+        counts = (null <= observed + tolerance).sum(), (null >= observed - tolerance).sum()
+        tails = pvalues.simulated(counts, plan.permutations)
     fixed = y.constant * w.sum()
     statistic = scale * (observed + fixed)
     expected = scale * (mean + fixed)
     return GlobalOutcome(statistic, expected, scale * outcome.std, outcome.z, tails)
 
 
-def _permute(relabelled: pairs.Relabelled, w: Sparse, low: float, high: float, plan: Plan) -> Tails:
+def _null(relabelled: pairs.Relabelled, w: Sparse, plan: Plan) -> Vector:
     n = w.shape[0]
-    cost = float(w.nnz + COST_TO_SHUFFLE * n) * plan.permutations
-    way_out = "Use inference='randomization'."
-    check_size("This test", cost, "operations", permutation.MOST_COST, way_out)
 
-    def count(batch: slice) -> Vector:
+    def simulate(batch: slice) -> Vector:
         rng = draws.stream(plan.seed, batch.start)
-        null = relabelled(draws.distinct(rng, n, batch.stop - batch.start, n))
-        return np.array([(null <= high).sum(), (null >= low).sum()])
+        return relabelled(draws.distinct(rng, n, batch.stop - batch.start, n))
 
     batches = spans(plan.permutations, BATCH_CELLS // (w.nnz + n))
-    return pvalues.simulated(sum(run(count, batches, "permutations")), plan.permutations)
+    return np.concatenate(list(run(simulate, batches, "permutations")))
+
+
+def _crossed_null(y: pairs.Factored, w: Sparse, plan: Plan) -> Vector:
+    """On a large map shuffling is most of the work, so each draw is one shuffle after another.
+
+    With the identity first in both lists, the map as it is sits in a corner of the grid of draws.
+    Under the null the grid's rows are exchangeable, and so are its columns. So no cell stands
+    out from the others, and the test is exact.
+    """
+    n = w.shape[0]
+
+    def shuffle(side: int, number: int) -> Indices:
+        return draws.stream(plan.seed, side, number).permutation(n) if number else np.arange(n)
+
+    then = y.under_crossed(w, np.column_stack([shuffle(0, k) for k in range(CROSSED)]))
+    rows = range(plan.permutations // CROSSED + 1)
+    null = np.concatenate(list(run(lambda k: then(shuffle(1, k)), rows, "permutations")))[1:]
+    return draws.stream(plan.seed).choice(null, plan.permutations, replace=False)
 
 
 def _for_normal_data(z: Vector, t: Sparse, plan: Plan) -> GlobalOutcome:

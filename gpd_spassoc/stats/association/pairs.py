@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -23,7 +24,6 @@ Relabelled: TypeAlias = Callable[[Indices], Vector]
 NAMES = ("product", "squared", "absolute", "cosine")
 MOST_PAIRS = 1e11  # about an hour
 NEGLIGIBLE = 1e-14  # an effect below this share of the products is rounding
-LARGE_GRAPH = 2**17  # links; above this a batch holds only a few relabellings
 
 
 def squared_left(x: Matrix) -> Matrix:
@@ -119,24 +119,35 @@ class Factored:
 
     def under(self, w: Sparse, *, often: bool) -> Relabelled:
         """Gamma less the constant's part. Rearranging the links pays only if it is needed often."""
+        gamma = self._gamma(w, often)
+        return lambda table: gamma(lambda column: self._columns[column].take(table.T))
+
+    def under_crossed(self, w: Sparse, first: Indices) -> Callable[[Indices], Vector]:
+        """The same for each column of `first` followed by one more relabelling."""
+        gamma = self._gamma(w, often=True)
+        dealt = functools.cache(lambda column: self._columns[column].take(first))
+        return lambda then: gamma(lambda column: dealt(column).take(then, axis=0))
+
+    @functools.cached_property
+    def _columns(self) -> list[Vector]:
+        return [self.row_effect, self.column_effect, *self.left.T, *self.right.T]
+
+    def _gamma(self, w: Sparse, often: bool) -> Callable[[Callable[[int], Matrix]], Vector]:
+        """Gamma, given a way to deal each of `_columns` out as row x relabelling."""
         rounding = NEGLIGIBLE * np.abs(self.left * self.right).max(initial=0)
-        effects = [(self.row_effect, row_sums(w)), (self.column_effect, row_sums(w.T))]
-        effects = [(effect, sums) for effect, sums in effects if np.abs(effect).max() > rounding]
+        sums = enumerate([row_sums(w), row_sums(w.T)])
+        effects = [(k, each) for k, each in sums if np.abs(self._columns[k]).max() > rounding]
         symmetric = np.array_equal(self.left, self.right)
         if often and symmetric:  # x_i x_j = x_j x_i, so each pair of links can be one
             w = (scipy.sparse.triu(w) + scipy.sparse.tril(w, -1).T).tocsr()
-        if often and w.nnz > LARGE_GRAPH:  # on few relabellings, a flat list is twice as quick
-            w = w.tocoo()
+        factors = self.left.shape[1]
 
-        def gamma(table: Indices) -> Vector:
-            total = np.zeros(len(table))
-            for effect, sums in effects:
-                total += effect.take(table) @ sums
-            for left, right in zip(self.left.T, self.right.T, strict=True):
-                dealt_right = right.take(table.T)  # row x relabelling
-                dealt_left = dealt_right if symmetric else left.take(table.T)
-                total += np.einsum("rd,rd->d", dealt_left, w @ dealt_right)
-            return total
+        def gamma(deal: Callable[[int], Matrix]) -> Vector:
+            terms = [each @ deal(k) for k, each in effects]
+            for k in range(2, 2 + factors):
+                right = deal(k + factors)
+                terms.append(np.einsum("rd,rd->d", right if symmetric else deal(k), w @ right))
+            return np.sum(terms, axis=0) if terms else 0 * deal(0)[0]
 
         return gamma
 

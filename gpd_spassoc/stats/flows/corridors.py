@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,13 @@ import scipy
 from gpd_spassoc._tasks import progress_bar, run, spans
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.association.pairs import compass
+from gpd_spassoc.stats.flows.cells import cell_keys, means_by
 from gpd_spassoc.stats.space import EDGE, Space, wrap
 
 TILE = 64  # nearby flows whose company is counted together
 PAIRS_AT_ONCE = 2**18
+MOST_PAIRS = 1e8  # of flows with near anchors: about ten seconds
+FINENESS = (8, 4, 3, 2)
 
 # Whether a seed, with this many other trips near it and like it, may start a corridor.
 SeedTest = Callable[[int, float], bool]
@@ -59,6 +62,34 @@ class Candidates:
 
     def near(self, rows: Indices, others: Indices) -> Mask:
         return np.all([end.within(rows, others, self.radius) for end in self.ends], axis=0)
+
+    def affordable(self) -> tuple[Candidates, Indices, Indices]:
+        """These flows, merged on a coarse enough grid; one of each group; and the groups."""
+        merged, one_of_each = self, np.arange(len(self.trips))
+        group = one_of_each
+        for steps in FINENESS:
+            anchors = merged.ends[0]
+            if len(anchors) * anchors.sampled_counts(self.radius).mean() <= MOST_PAIRS:
+                break
+            keys = self._keys(steps)
+            _, one_of_each, group = np.unique(keys, return_index=True, return_inverse=True)
+            merged = self._merged(group)
+        return merged, one_of_each, group
+
+    def _keys(self, steps: int) -> Indices:
+        """Cells that take so many steps to cross the radius, and the limits of likeness."""
+        table = [end.points / self.radius for end in self.ends]
+        if len(self.ends) == 1:  # two ends would settle the vector
+            x, y = self.vectors.heading.T
+            table.append(np.degrees(np.arctan2(y, x)) / self.alike.angle)
+            table.append(np.log(self.vectors.length) / np.log(self.alike.ratio))
+        return cell_keys(np.column_stack(table), 1 / steps)
+
+    def _merged(self, group: Indices) -> Candidates:
+        ends = [end.at_points(means_by(group, end.points, self.trips)) for end in self.ends]
+        length, x, y = means_by(group, np.column_stack(self.vectors), self.trips).T
+        vectors = Vectors.of(length, np.degrees(np.arctan2(y, x)))
+        return replace(self, ends=ends, vectors=vectors, trips=np.bincount(group, self.trips))
 
     def company(self) -> Vector:
         """For each flow, the other trips that are near it and like it."""

@@ -14,6 +14,7 @@ from gpd_spassoc.stats.arrays import Matrix, Vector, distinct_rows
 from gpd_spassoc.stats.space import Space
 
 STRIP = 2**16  # values of phi made at once, so that they stay in the processor's cache
+VERY_MANY = 2_000_000
 SAME_NUMBER = 1e-10  # a range below this share of the values is rounding
 SAME_ANGLE = 1e-7  # degrees
 
@@ -108,7 +109,8 @@ def angle_range(degrees: Vector) -> float:
 def end_range(ends: Space) -> float:
     corners = ends.points[ends.hull()]
     widest = max(ends.distances(corners[rows], corners).max() for rows in spans(len(corners), 256))
-    if len(distinct_rows(ends.xy)[0]) < len(ends):
+    # Among so many ends, the closest two are all but at one place.
+    if len(ends) > VERY_MANY or len(distinct_rows(ends.xy)[0]) < len(ends):
         return float(widest)
     gaps, nearest = ends.tree.query(ends.points, k=[2])
     closest = gaps.argmin(keepdims=True)[0]

@@ -6,18 +6,24 @@ radius of its destination.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from gpd_spassoc._messages import check_size
 from gpd_spassoc._tasks import run, spans
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, ranges, renumber, row_sums
 from gpd_spassoc.stats.flows import gravity
+from gpd_spassoc.stats.flows.cells import snapped
 from gpd_spassoc.stats.flows.trips import TripTable
 from gpd_spassoc.stats.inference.pvalues import SMALLEST, Plan
 
 TILE = 64  # nearby origins that are counted together
+EXACT_PAIRS = 1e8  # of a flow and a destination near its own: about ten seconds
+MOST_PAIRS = 1e11
+CELLS_PER_RADIUS = 8
 FLOWS_AT_ONCE = 2048  # whose pairs with destinations are listed
 
 
@@ -30,15 +36,22 @@ class Counts(NamedTuple):
     p: Vector
 
 
-def against_gravity(table: TripTable, radius: float, min_ratio: float, plan: Plan) -> Counts:
+def against_gravity(
+    table: TripTable, radius: float, min_ratio: float, plan: Plan, approximate: bool
+) -> Counts:
     """p is for the null that k is at most `min_ratio` times what gravity gives."""
     shuffles = plan.permutations
     if gravity.between_few_sites(table):
         k, expected = companions(table, scipy.sparse.csr_array(gravity.fitted(table)), radius)
         p = scipy.special.gammainc(k, min_ratio * expected)  # P(Poisson >= k)
     else:
-        shuffled = (each.trips for each in gravity.tables(table, shuffles, plan.seed))
-        k, total = companions(table, sum(shuffled, start=next(shuffled)), radius)
+        pairs = table.trips.nnz * table.destinations.sampled_counts(radius).mean()
+        shuffled = gravity.tables(table, shuffles, plan.seed)
+        if approximate and pairs > EXACT_PAIRS:
+            k, total = _on_cells(table, shuffled, radius)
+        else:
+            check_size("This radius", pairs, "pairs", MOST_PAIRS, "Leave approximate=True.")
+            k, total = companions(table, _summed(each.trips for each in shuffled), radius)
         expected = total / shuffles
         # Under the null, each of the k + total companions was as likely to fall in any table, the
         # real one included. So p = P(Binomial(k + total, chance) >= k).
@@ -46,6 +59,27 @@ def against_gravity(table: TripTable, radius: float, min_ratio: float, plan: Pla
         p = scipy.special.betainc(k, total + 1, chance)
     ratio = k / np.where(expected > 0, expected, 1 / shuffles)  # none in any table counts as one
     return Counts(k, expected, ratio, np.where(k > 0, np.maximum(p, SMALLEST), 1.0))
+
+
+def _summed(tables: Iterator[Sparse]) -> Sparse:
+    return sum(tables, start=next(tables))
+
+
+def _on_cells(table: TripTable, shuffled: Iterator[TripTable], radius: float) -> Matrix:
+    """`companions`, with both ends snapped to a grid in the real and the shuffled tables alike."""
+    size = radius / CELLS_PER_RADIUS
+    origins, start = snapped(table.origins, size, row_sums(table.trips))
+    destinations, end = snapped(table.destinations, size, row_sums(table.trips.T))
+    blank = TripTable(
+        origins, destinations, scipy.sparse.csr_array((len(origins), len(destinations)))
+    )
+
+    def coarse(trips: TripTable) -> TripTable:
+        return blank.with_trips(start[trips.origin], end[trips.destination], trips.volume)
+
+    real = coarse(table)
+    counts = companions(real, _summed(coarse(each).trips for each in shuffled), radius)
+    return counts[:, real.entries(start[table.origin], end[table.destination])]
 
 
 def companions(table: TripTable, null: Sparse, radius: float) -> Matrix:

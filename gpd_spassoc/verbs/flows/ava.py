@@ -9,7 +9,8 @@ import pandas as pd
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
-from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions, AvaTest, at_radii, run_ava
+from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions, AvaTest
+from gpd_spassoc.pipeline.flows.ava_running import at_radii, run_ava
 from gpd_spassoc.pipeline.verb import verb
 
 

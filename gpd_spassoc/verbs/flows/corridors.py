@@ -105,7 +105,7 @@ def corridors(
     number = np.full(len(reading.table), -1)
     if len(rows):
         size = units.distance(radius, reading.crs, "radius")
-        first, kind, candidates = _candidates(reading, rows, size, options)
+        first, kind, candidates = _candidates(reading, rows, size, options, settings["approximate"])
         if by_gravity:  # every bundled flow has passed its own test already
             number[rows] = join(candidates, options["min_size"], lambda *_: True)[kind]
         else:
@@ -126,9 +126,9 @@ def corridors(
 
 
 def _candidates(
-    reading: Reading, rows: Indices, radius: float, options: CorridorOptions
+    reading: Reading, rows: Indices, radius: float, options: CorridorOptions, approximate: bool
 ) -> tuple[Indices, Indices, Candidates]:
-    """The first row of each distinct flow, which of those each row is, and those flows."""
+    """The first row of each kind of flow, which kind each row is, and those kinds."""
     first, kind = distinct_rows(reading.table[rows, :DIRECTION])
     order = np.argsort(first)  # ties for the most company go to the earlier row
     first, kind = rows[first[order]], np.argsort(order)[kind]
@@ -141,7 +141,10 @@ def _candidates(
         radius,
         Likeness(options["max_angle"], options["max_ratio"]),
     )
-    return first, kind, candidates
+    if not approximate:
+        return first, kind, candidates
+    candidates, one_of_each, group = candidates.affordable()
+    return first[one_of_each], group[kind], candidates
 
 
 def _some_flows(reading: Reading) -> Vectors:

@@ -15,8 +15,8 @@ from gpd_spassoc.pipeline.flows.radius import checked_radius
 from gpd_spassoc.pipeline.flows.reading import (
     ANCHOR,
     OTHER_END,
+    FlowTestOptions,
     Reading,
-    WeightedOptions,
     advise_if_unweighted,
 )
 from gpd_spassoc.pipeline.options import DrawOptions, LabelOptions, plan_of
@@ -34,7 +34,7 @@ def _check_ratio(option: str, value: Any) -> None:
         check_between(option, value, 1)
 
 
-class LocalKOptions(WeightedOptions, DrawOptions, LabelOptions, total=False):
+class LocalKOptions(FlowTestOptions, DrawOptions, LabelOptions, total=False):
     min_ratio: Annotated[
         float,
         Option(
@@ -79,7 +79,7 @@ def local_k(
     size = checked_radius(radius, origins, len(origins), reading.crs, judge=not options["weighted"])
     table, entry = TripTable.of(origins, reading.ends(OTHER_END), reading.volume)
     plan = plan_of("permutation", options, usual=SHUFFLES)
-    found = against_gravity(table, size, options["min_ratio"], plan)
+    found = against_gravity(table, size, options["min_ratio"], plan, options["approximate"])
 
     moving = reading.moving
     scores = {key: values[entry] for key, values in found._asdict().items()}
