@@ -45,18 +45,20 @@ def main() -> None:
         flush=True,
     )
     rows = {}
-    for group in jobs.PEERS, jobs.HARD, jobs.SCALE:
+    heads = report.HEAD, report.HEAD, report.SCALE_HEAD, report.CITY_HEAD
+    for group, head in zip((jobs.PEERS, jobs.HARD, jobs.SCALE, jobs.CITY), heads, strict=True):
         names = [name for name in group if name in (arguments.names or JOBS)]
         if names:
-            print("\n" + (report.SCALE_HEAD if group is jobs.SCALE else report.HEAD), flush=True)
+            print("\n" + head, flush=True)
         for name in names:
             rows[name] = row = in_new_process(name, 1, not arguments.alone)
-            if group is jobs.SCALE:
-                print(
-                    report.scale_line(JOBS[name], row, in_new_process(name, 10, False)), flush=True
-                )
-            else:
+            if head == report.HEAD:
                 print(report.line(JOBS[name], row), flush=True)
+            else:
+                line = report.scale_line if group is jobs.SCALE else report.city_line
+                print(
+                    line(JOBS[name], row, in_new_process(name, 10, not arguments.alone)), flush=True
+                )
     if arguments.chart:
         report.chart(
             [(job, rows.get(name, {})) for name, job in jobs.PEERS.items()], arguments.chart

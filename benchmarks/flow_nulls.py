@@ -1,10 +1,11 @@
-"""False alarms and power of the tests on flows: `python -m benchmarks.flow_nulls`.
+"""False alarms and power of the tests on flows: `python -m benchmarks.flow_nulls [million]`.
 
 The trips are simulated, on real origins and destinations where the public files are at hand.
 """
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Iterator
 
@@ -66,8 +67,33 @@ def between_stations(decay: cities.Decay, seed: int) -> dict[str, float]:
     return shares
 
 
+def with_vectors_dealt_out(trips: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    starts, ends = np.hsplit(trips[cities.ENDS].to_numpy(), 2)
+    return pd.DataFrame(
+        np.hstack([starts, starts + rng.permutation(ends - starts)]), None, cities.ENDS
+    )
+
+
+def a_million() -> None:
+    """With all ends different, where a slight misfit of the decay, or the grid, would show."""
+    taxis, rng = cities.in_metres(datasets.load("nyc_taxi")), np.random.default_rng(0)
+    tails = []
+    for seed in range(TABLES):
+        trips = with_vectors_dealt_out(cities.city_flows(taxis, 10**6, rng), rng)
+        p = trips.flows.ava_oc(500, rng=seed)[["ava_p_similar", "ava_p_dissimilar"]]
+        tails.append(dict((p <= 0.01).mean()))
+    print_table("A million flows", {"Vectors dealt out": tails})
+    for shape, decay in cities.DECAYS.items():
+        trips = cities.many_gravity_trips(taxis, 10**6, decay, rng)
+        gravity, k = trips.flows.ava_oc(500, null="gravity"), trips.flows.local_k(500)
+        shares = dict((gravity[["ava_p_similar", "ava_p_dissimilar"]] <= 0.01).mean())
+        shares |= {"`local_k`": (k["k_p"] <= 0.01).mean(), "labelled": (k["k_q"] <= 0.05).mean()}
+        strong = trips.flows.local_k(500, min_ratio=1.5) if shares["labelled"] > 0.001 else k
+        shares["`min_ratio=1.5`"] = (strong["k_q"] <= 0.05).mean()
+        print_table("A million flows", {shape: [shares]})
+
+
 def main() -> None:
-    warnings.simplefilter("ignore")
     alarms, planted = {}, {}
     for name, city, jitter, count in places():
         for shape, decay in cities.DECAYS.items():
@@ -87,4 +113,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    a_million() if "million" in sys.argv else main()

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from benchmarks import inputs, peers
 from benchmarks.inputs import COLUMNS
@@ -20,7 +21,6 @@ class Job(NamedTuple):
     ours: Callable[[Any], Any]
     peer: str = ""
     theirs: Callable[[Any], Any] | None = None
-    target: float | None = None
     tolerance: float | None = 1e-8  # None where the peer's statistic is another one
 
 
@@ -67,7 +67,6 @@ PEERS = {
         moran,
         GEODA,
         partial(peers.geoda_moran, permutations=999),
-        10,
     ),
     "moran-esda": Job(
         "`local_moran`, 999 permutations",
@@ -76,7 +75,6 @@ PEERS = {
         moran,
         "libpysal and esda",
         peers.esda_local_moran,
-        30,
     ),
     "moran-9999": Job(
         "`local_moran`, 9,999 permutations",
@@ -85,7 +83,6 @@ PEERS = {
         partial(moran, permutations=9999),
         GEODA,
         partial(peers.geoda_moran, permutations=9999),
-        25,
     ),
     "geary": Job(
         "joint `local_geary`, 5 columns, 999",
@@ -94,7 +91,6 @@ PEERS = {
         lambda g: g.spassoc.local_geary(COLUMNS, joint=True, permutations=999)["geary"],
         GEODA,
         peers.geoda_geary,
-        25,
     ),
     "md": Job(
         "`local_md`, 5 columns, 999",
@@ -103,7 +99,6 @@ PEERS = {
         md,
         "pygeoda's joint Geary",
         peers.geoda_geary,
-        25,
         None,
     ),
     "md-graph": Job(
@@ -113,7 +108,6 @@ PEERS = {
         partial(md, weights="rook", permutations=9999),
         "libpysal's graph alone",
         partial(peers.libpysal_graph, rook=True),
-        1,
         None,
     ),
     "queen": Job(
@@ -123,7 +117,6 @@ PEERS = {
         lambda g: g.spassoc.weights("queen"),
         "libpysal",
         peers.libpysal_graph,
-        5,
     ),
     "rook": Job(
         '`weights("rook")`',
@@ -132,7 +125,6 @@ PEERS = {
         lambda g: g.spassoc.weights("rook"),
         "libpysal",
         partial(peers.libpysal_graph, rook=True),
-        5,
     ),
     "global": Job(
         "`global_moran`, 999, graph given",
@@ -143,7 +135,6 @@ PEERS = {
         ],
         "esda",
         lambda x: peers.esda_global_moran(x[0], x[2]),
-        2,
     ),
     "ava-paper": Job(
         "`ava_oc`, house moves",
@@ -152,7 +143,6 @@ PEERS = {
         partial(ava, radius=4000),
         STEPS,
         partial(peers.papers_steps, radius=4000),
-        300,
     ),
     "ava": Job(
         "`ava_oc`, 50 in a circle",
@@ -161,10 +151,9 @@ PEERS = {
         ava,
         f"{STEPS} (300 flows, scaled)",
         partial(peers.papers_steps, radius=1000, sample=300),
-        3000,
     ),
     "sar-spreg": Job(
-        "`sar`, lag, with errors", inputs.lag_model, 5000, sar, "spreg", peers.spreg_lag, 20, 1e-4
+        "`sar`, lag, with errors", inputs.lag_model, 5000, sar, "spreg", peers.spreg_lag, 1e-4
     ),
     "sar-r": Job(
         "`sar`, lag, with errors",
@@ -173,9 +162,26 @@ PEERS = {
         sar,
         "spatialreg",
         peers.spatialreg_lag,
-        2,
         1e-4,
     ),
+    "auto": Job(
+        '`local_moran(adjust="fdr")`',
+        POLYGONS,
+        N,
+        lambda g: g.spassoc.local_moran("a", adjust="fdr"),
+        "the same without `adjust`",
+        lambda g: g.spassoc.local_moran("a"),
+        None,
+    ),
+    **{
+        name: Job(
+            f"`{name}`", POLYGONS, N, work, "libpysal's graph alone", peers.libpysal_graph, None
+        )
+        for name, work in {
+            "local_outliers": lambda g: g.spassoc.local_outliers(COLUMNS),
+            "correlation": lambda g: g.spassoc.correlation(["a", "b"]),
+        }.items()
+    },
     "eigenvectors": Job(
         "200 leading eigenvectors",
         POLYGONS,
@@ -183,7 +189,6 @@ PEERS = {
         lambda g: g.spassoc.spectrum(k=200).values,
         "plain `eigsh`",
         peers.plain_eigsh,
-        5,
     ),
 }
 
@@ -235,6 +240,25 @@ HARD = {
         7333,
         lambda t: t.flows.ava_oc("4000 ft"),
     ),
+    **{
+        f"taxi-{name}": Job(
+            f"`{call}`, the same", lambda n: datasets.load("nyc_taxi").head(n), 7333, work
+        )
+        for name, call, work in [
+            (
+                "gravity",
+                'ava_oc(null="gravity")',
+                lambda t: t.flows.ava_oc("4000 ft", null="gravity"),
+            ),
+            ("k", "local_k", lambda t: t.flows.local_k("4000 ft")),
+        ]
+    },
+    "commuting": Job(
+        "`local_k(weighted=True)`, New York's commuting",
+        lambda n: datasets.load("ny_commuting").flows(zones=datasets.load("ny_counties")),
+        1954,
+        lambda flows: flows.local_k("20 km", weighted=True),
+    ),
     "esf": Job(
         "`esf`, 200 candidates", inputs.lag_model, N, lambda g: g.spassoc.esf("y", ["a", "b"])
     ),
@@ -257,6 +281,28 @@ SCALE = {
         "`local_md`, rook, 9,999", POLYGONS, N, partial(md, weights="rook", permutations=9999)
     ),
     "scale-ava": Job("`ava_oc`, 100 in a circle", partial(inputs.flows, per_circle=100), N, ava),
+}
+
+
+def yardstick(flows: Any) -> Any:
+    return cKDTree(flows[["x0", "y0"]].to_numpy())
+
+
+def in_a_city(call: str, size: int, method: str, **options: Any) -> Job:
+    def work(flows: Any) -> Any:
+        return getattr(flows.flows, method)(500, **options)
+
+    return Job(f"`{call}`", inputs.city_flows, size, work, "yardstick", yardstick, None)
+
+
+# These too run on ten times the rows.
+CITY = {
+    "city-ava": in_a_city("ava_oc", N, "ava_oc"),
+    "city-month": in_a_city("ava_oc", 10 * N, "ava_oc"),
+    "city-gravity": in_a_city('ava_oc(null="gravity")', N, "ava_oc", null="gravity"),
+    "city-k": in_a_city("local_k", N, "local_k"),
+    "city-corridors": in_a_city("corridors", N, "corridors"),
+    "city-bundles": in_a_city('corridors(null="gravity")', N, "corridors", null="gravity"),
 }
 
 

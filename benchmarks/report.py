@@ -12,8 +12,12 @@ from typing import Any
 from benchmarks.jobs import Job
 
 HEAD = (
-    "| Job | Rows | Seconds | Peak MB | Peer | Peer's seconds | Ratio | Target | Same statistic |\n"
-    "|---|--:|--:|--:|---|--:|--:|--:|---|"
+    "| Job | Rows | Seconds | Peak MB | Peer | Peer's seconds | Ratio | Same statistic |\n"
+    "|---|--:|--:|--:|---|--:|--:|---|"
+)
+CITY_HEAD = (
+    "| Job | Flows | Seconds | Yardsticks | Peak MB | Seconds at 10x | Yardsticks | Peak MB |\n"
+    "|---|--:|--:|--:|--:|--:|--:|--:|"
 )
 SCALE_HEAD = (
     "| Job | Rows | Seconds | Peak MB | Seconds at 10x | Peak MB at 10x "
@@ -40,7 +44,6 @@ def figure(value: float | None) -> str:
 
 def line(job: Job, row: dict[str, Any]) -> str:
     ratio = row["peer_seconds"] / row["seconds"] if "peer_seconds" in row else None
-    missed = " (missed)" if ratio and job.target and ratio < job.target else ""
     same = {True: "yes", False: "NO", None: "another one" if ratio else ""}[row.get("same")]
     ours, theirs = map(figure, (row.get("seconds"), row.get("peer_seconds")))
     memory = f"{row['memory']:,.0f}" if "memory" in row else ""
@@ -52,7 +55,6 @@ def line(job: Job, row: dict[str, Any]) -> str:
         job.peer,
         theirs,
         figure(ratio),
-        figure(job.target) + missed,
     ]
     return "| " + " | ".join([*cells, row.get("note", same)]) + " |"
 
@@ -63,31 +65,29 @@ def scale_line(job: Job, small: dict[str, Any], large: dict[str, Any]) -> str:
     return "| " + " | ".join([job.title, f"{job.size:,}", *map(figure, figures + ratios)]) + " |"
 
 
+def city_line(job: Job, *rows: dict[str, Any]) -> str:
+    cells = [job.title, f"{job.size:,}"]
+    for row in rows:
+        ratio = row["seconds"] / row["peer_seconds"] if "peer_seconds" in row else None
+        cells += map(figure, [row.get("seconds"), ratio, row.get("memory")])
+    return "| " + " | ".join(cells) + " |"
+
+
 def chart(results: list[tuple[Job, dict[str, Any]]], path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    results = [(job, row) for job, row in results if "peer_seconds" in row][::-1]
+    results = [(job, row) for job, row in results if "peer_seconds" in row and job.tolerance][::-1]
     ratios = [row["peer_seconds"] / row["seconds"] for _, row in results]
     places = range(len(results))
     labels = [
         f"{job.title}; {job.size:,} rows\nagainst {job.peer}".replace("`", "") for job, _ in results
     ]
     picture, ax = plt.subplots(figsize=(8, 1 + 0.42 * len(results)), layout="constrained")
-    bars = ax.barh(places, ratios, color="#0072b2", height=0.6, label="measured")
+    bars = ax.barh(places, ratios, color="#0072b2", height=0.6)
     ax.bar_label(bars, [f"{figure(ratio)}x" for ratio in ratios], padding=4, fontsize="small")
-    ax.scatter(
-        [job.target for job, _ in results],
-        places,
-        marker="|",
-        s=300,
-        color="#e69f00",
-        zorder=3,
-        label="target",
-    )
     ax.set_yticks(places, labels, fontsize="x-small")
     ax.set(xscale="log", xlim=(0.8, 4 * max(ratios)), xlabel="Times faster than the peer")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="upper right")
     picture.savefig(path, dpi=110)
 
 

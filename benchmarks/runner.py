@@ -8,9 +8,9 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from benchmarks import jobs
-from benchmarks.measure import peak_megabytes, timed
+from benchmarks.measure import Timed, peak_megabytes, timed
 
-JOBS = jobs.PEERS | jobs.HARD | jobs.SCALE
+JOBS = jobs.PEERS | jobs.HARD | jobs.SCALE | jobs.CITY
 
 
 def measure(name: str, times: int, with_peer: bool) -> dict[str, Any]:
@@ -18,12 +18,15 @@ def measure(name: str, times: int, with_peer: bool) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     try:
         small = job.make(min(job.size, 400))  # pays for imports and compiling, on both sides
-        job.ours(small)
+        if name not in jobs.CITY and not name.startswith("taxi-"):  # so few cannot be shuffled
+            job.ours(small)
         data = job.make(job.size * times)
     except OSError:
         return {"note": "data missing"}
-    row["memory"] = peak_megabytes(lambda: job.ours(data))
-    row["seconds"], ours = timed(lambda: job.ours(data))
+    first: list[Timed] = []
+    row["memory"] = peak_megabytes(lambda: first.append(timed(lambda: job.ours(data), most=1)))
+    is_long = first[0].seconds > 10  # then one run is enough
+    row["seconds"], ours = first[0] if is_long else timed(lambda: job.ours(data))
     if job.theirs is not None and with_peer:
         theirs = job.theirs
         try:

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:radius")
         lambda: scatter(20_000).spassoc.sar("x", method="exact"),
         lambda: grid(200).spassoc.weights("queen:200"),
         lambda: grid().spassoc.local_md(["x", "y"], permutations=10**9),
-        lambda: random_flows(100_000).flows.ava_oc(5000),
+        lambda: random_flows(100_000).flows.ava_oc(5000, approximate=False),
         lambda: random_flows().flows.ava_oc(100, permutations=10**9),
     ],
 )

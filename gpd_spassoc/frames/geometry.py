@@ -17,6 +17,7 @@ from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.space import Space
 
 POINT, LINES, POLYGONS, COLLECTION = 0, (1, 5), (3, 6), 7  # shapely's type ids
+DIMENSIONS = np.array([0, 1, 1, 2, 0, 1, 2, 2, -1])  # by type id; the last is for no shape
 
 
 def shapes_of(gdf: pd.DataFrame, what: str = "This method") -> tuple[Vector, Crs]:
@@ -46,7 +47,8 @@ def all_polygons(shapes: Vector) -> bool:
 
 def main_parts(shapes: Vector) -> tuple[Vector, Indices]:
     """The shapes, with each collection cut down to its parts of most dimensions; and those."""
-    collections = np.flatnonzero(shapely.get_type_id(shapes) == COLLECTION)
+    kinds = shapely.get_type_id(shapes)
+    collections = np.flatnonzero(kinds == COLLECTION)
     shapes = shapes.copy() if len(collections) else shapes
     for row in collections:
         parts = shapely.get_parts(shapes[row])
@@ -56,12 +58,15 @@ def main_parts(shapes: Vector) -> tuple[Vector, Indices]:
         if (most := dimensions.max(initial=-1)) >= 0:
             join = (shapely.multipoints, shapely.multilinestrings, shapely.multipolygons)[most]
             shapes[row] = join(parts[dimensions == most])
-    return shapes, shapely.get_dimensions(shapes)
+    found = DIMENSIONS[kinds]
+    found[collections] = shapely.get_dimensions(shapes[collections])
+    return shapes, found
 
 
 def mostly_polygons(shapes: Vector) -> bool:
     """`clip` and `overlay` leave a few collections, lines and points among polygons."""
-    return bool((shapely.get_dimensions(shapes) == 2).sum() >= len(shapes) / 2)
+    some = shapes[:: 1 + len(shapes) // 1000]
+    return bool((shapely.get_dimensions(some) == 2).sum() >= len(some) / 2)
 
 
 def centers(shapes: Vector, crs: Crs) -> Matrix:

@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from gpd_spassoc._messages import check_size
+from gpd_spassoc._tasks import spans
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.graphs import links
@@ -21,6 +22,7 @@ from gpd_spassoc.stats.arrays import Indices, Mask, Sparse, Vector, row_hashes
 # far from the origin must keep its detail.
 CELL, LARGEST_CELL = 2.0**-35, 2.0**-22
 ROUNDING = 1 / 32  # of a cell
+IN_CACHE = 2**14  # numbers
 MOST_SHARING = 12_000  # polygons at one vertex
 
 
@@ -39,18 +41,23 @@ def _vertices(shapes: Vector, crs: Crs) -> tuple[Vector, Indices]:
     xy = shapely.get_coordinates(shapes)
     if units.in_degrees(crs):
         xy[xy[:, 0] < -180 + 1e-9, 0] += 360
-    extent = np.ptp(xy[:: 1 + len(xy) // 1000], axis=0).max()
-    cell = min(CELL * max(xy.max(), -xy.min()), LARGEST_CELL * extent) or 1.0
-    xy /= 2.0 ** np.floor(np.log2(cell))
-    cells = np.rint(xy)
-    xy -= cells
-    # Rounding parts two close values if an edge falls between them. Such cells are joined.
-    near_an_edge = np.flatnonzero(np.abs(xy) > 0.5 - ROUNDING)
-    near, is_below = cells.take(near_an_edge), xy.take(near_an_edge) > 0
-    if len(split := np.intersect1d(near[is_below] + 1, near[~is_below])):
-        cells -= np.isin(cells, split)
-    cells += 0.0  # -0.0 becomes 0.0
-    return cells.view(np.complex128)[:, 0], shapely.get_num_coordinates(shapes)
+    some = xy[:: 1 + len(xy) // 1000]
+    cell = min(CELL * np.abs(some).max(), LARGEST_CELL * np.ptp(some, axis=0).max()) or 1.0
+    _round_to_cells(xy.ravel(), 2.0 ** -np.floor(np.log2(cell)))
+    return xy.view(np.complex128)[:, 0], shapely.get_num_coordinates(shapes)
+
+
+def _round_to_cells(values: Vector, cells_per_unit: float) -> None:
+    """In place. Two close values part if an edge falls between them, so such cells are joined."""
+    near_an_edge = []
+    for span in spans(len(values), IN_CACHE):
+        scaled = values[span] * cells_per_unit
+        values[span] = np.rint(scaled) + 0.0  # -0.0 becomes 0.0
+        near_an_edge.append(scaled[np.abs(scaled - values[span]) > 0.5 - ROUNDING])
+    near = np.sort(np.concatenate(near_an_edge))
+    parted = (np.diff(near) < 2 * ROUNDING) & (np.diff(np.rint(near)) > 0)
+    if parted.any():
+        values -= np.isin(values, np.rint(near[1:][parted]))
 
 
 def _sharing(vertex: Vector, counts: Indices, used: Mask, *, rook: bool) -> Sparse:

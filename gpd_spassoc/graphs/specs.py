@@ -73,12 +73,13 @@ class Spec(NamedTuple):
                 "Use 'delaunay', 'knn:4' or 'band'."
             )
         main = np.flatnonzero(dimensions == dimensions.max())
+        some = shapes if len(main) == len(shapes) else shapes[main]
         if dimensions.max() == 1:
-            w = touching.lines_that_meet(shapes[main], crs, tolerance)
+            w = touching.lines_that_meet(some, crs, tolerance)
         else:
-            w = contiguity.contiguity(shapes[main], crs, rook=self.kind == "rook")
+            w = contiguity.contiguity(some, crs, rook=self.kind == "rook")
             if tolerance is not None:
-                near = touching.nearly(shapes[main], crs, tolerance, rook=self.kind == "rook")
+                near = touching.nearly(some, crs, tolerance, rook=self.kind == "rook")
                 w = links.pattern(w + near)
         if len(main) == len(shapes):
             return w
@@ -124,7 +125,8 @@ def neighbors(
         units.warn_if_distorted(geometry.centers(shapes[:: 1 + len(shapes) // 100], crs), crs)
     w = spec.build(shapes, crs, tolerance)
     if spec.kind in CONTIGUITY:
-        _report_strays(shapes, gdf.index[keep])
+        if not np.diff(w.indptr).all():
+            _report_strays(shapes, gdf.index[keep])
         if tolerance is None and touching.across_pieces(w, shapes, rook=spec.kind == "rook"):
             advise(
                 "The graph is in pieces, though some of them touch. Polygons that meet without "

@@ -53,10 +53,11 @@ def lines_that_meet(lines: Vector, crs: Crs, tolerance: float | None) -> Sparse:
 
 def across_pieces(w: Sparse, shapes: Vector, *, rook: bool) -> bool:
     """Whether polygons touch that are in different pieces of a symmetric graph."""
-    # For a symmetric graph, "strong" gives the same pieces and needs no transpose.
-    count, piece = scipy.sparse.csgraph.connected_components(w, connection="strong")
-    if count == 1:
+    if len(scipy.sparse.csgraph.breadth_first_order(w, 0, return_predecessors=False)) == len(
+        shapes
+    ):
         return False
+    _, piece = scipy.sparse.csgraph.connected_components(w)
     others = np.flatnonzero(piece != np.bincount(piece).argmax())
     some = others[:: 1 + len(others) // SOME_SHAPES]
     which, j = shapely.STRtree(shapes).query(shapes[some])

@@ -80,6 +80,17 @@ def test_ava_equals_the_in_memory_result(partitions):
     pd.testing.assert_frame_equal(parts.flows.vectors().compute(), table.flows.vectors())
 
 
+@pytest.mark.filterwarnings("ignore:.* of the moving flows")
+def test_a_crowded_city_equals_the_in_memory_result():
+    table = random_flows(120_000)
+    table.loc[:119_000, ["x0", "y0"]] /= 10
+    parts, table = lazy(table, 4)
+    found, expected = parts.flows.ava_oc(10).compute(), table.flows.ava_oc(10)
+    assert found["ava_n"].equals(expected["ava_n"])
+    assert_allclose(found["ava"], expected["ava"], rtol=1e-5)
+    assert (found["ava_label"] == expected["ava_label"]).mean() > 0.999
+
+
 def test_variants_in_degrees_and_on_lines():
     options = {"anchor": "destination", "measure": "endpoint", "attributes": "price"}
     lines = in_degrees(crowded_flows(), lon=179.5).flows.to_lines()

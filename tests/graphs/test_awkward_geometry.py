@@ -108,8 +108,8 @@ def test_an_adaptive_kernel_reaches_each_rows_farthest_neighbour():
 def test_symmetric_and_block_weights(columbus):
     nearest = dense(columbus, "knn:3")
     assert_array_equal(dense(columbus, "knn:3", symmetric=True), np.maximum(nearest, nearest.T))
-    theirs = libpysal.graph.Graph.build_block_contiguity(columbus["CP"]).sparse.toarray()
-    assert_array_equal(dense(columbus, "block:CP"), theirs)
+    region = columbus["CP"].to_numpy()
+    assert_array_equal(dense(columbus, "block:CP"), (region[:, None] == region) - np.eye(49))
     with pytest.raises(KeyError, match="Did you mean 'CP'"):
         dense(columbus, "block:cp")
     assert columbus.spassoc.weights(transform="row").transformation == "R"

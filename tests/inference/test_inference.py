@@ -2,6 +2,7 @@
 
 from itertools import permutations
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 from gpd_spassoc import datasets
+from gpd_spassoc.stats.association import global_
 from gpd_spassoc.stats.inference import draws
 from tests.maps import assert_within_monte_carlo, dense, grid, scatter
 
@@ -165,3 +167,18 @@ def test_a_large_graph_is_permuted_like_a_small_one():
     )
     assert drawn["statistic"].item() == pytest.approx(z @ (graph.sparse @ z) / (z @ z))
     assert_within_monte_carlo(drawn["p"], analytic["p"], 2999)
+
+
+@pytest.mark.parametrize("method", ["global_moran", "global_geary"])
+def test_crossed_shuffles_keep_the_size_and_match_plain_ones(monkeypatch, method):
+    rng = np.random.default_rng(0)
+    noise = pd.DataFrame(rng.lognormal(size=(100, 400)))
+    cells = gpd.GeoDataFrame(noise, geometry=datasets.lattice(10).geometry)
+    test = getattr(cells.spassoc, method)
+    plain = test(range(5), permutations=4999, alternative="less")["p"]
+    monkeypatch.setattr(global_, "CROSS_FROM", 0)
+    assert_within_monte_carlo(
+        test(range(5), permutations=4999, alternative="less")["p"], plain, 2500
+    )
+    p = test(range(400), permutations=39, alternative="less")["p"]
+    assert scipy.stats.chisquare(np.bincount(np.rint(p * 40 - 1).astype(int) // 4)).pvalue > 0.01
