@@ -16,6 +16,7 @@ from gpd_spassoc.models.sar import SarResult
 from gpd_spassoc.models.spectrum import Spectrum, SpectrumComparison
 from gpd_spassoc.verbs.association.correlation import correlation
 from gpd_spassoc.verbs.association.distance import correlogram, second_order, variogram
+from gpd_spassoc.verbs.association.emerging import emerging_hot_spots, to_grid
 from gpd_spassoc.verbs.association.global_ import (
     global_g,
     global_gamma,
@@ -24,6 +25,7 @@ from gpd_spassoc.verbs.association.global_ import (
     global_moran,
     global_s,
     join_counts,
+    null_draws,
 )
 from gpd_spassoc.verbs.association.local import (
     local_g,
@@ -36,12 +38,14 @@ from gpd_spassoc.verbs.association.local import (
 )
 from gpd_spassoc.verbs.association.mahalanobis import compare_regions, local_md, local_outliers
 from gpd_spassoc.verbs.association.rates import rates
+from gpd_spassoc.verbs.association.variety import local_join_counts, local_losh
 from gpd_spassoc.verbs.drawing import (
     explore,
     plot,
     plot_correlogram,
     plot_links,
     plot_moran,
+    plot_null,
     plot_variogram,
 )
 from gpd_spassoc.verbs.eigen import compare_filters, eigenvectors, esf, spectrum
@@ -84,6 +88,7 @@ __all__ = [
     "crosstab",
     "datasets",
     "eigenvectors",
+    "emerging_hot_spots",
     "esf",
     "explore",
     "explore_flows",
@@ -102,12 +107,15 @@ __all__ = [
     "local_gamma",
     "local_geary",
     "local_interaction",
+    "local_join_counts",
     "local_k",
     "local_lee",
+    "local_losh",
     "local_md",
     "local_moran",
     "local_outliers",
     "local_s",
+    "null_draws",
     "ols",
     "plot",
     "plot_correlogram",
@@ -115,6 +123,7 @@ __all__ = [
     "plot_flows",
     "plot_links",
     "plot_moran",
+    "plot_null",
     "plot_sweep",
     "plot_variogram",
     "rates",
@@ -122,6 +131,7 @@ __all__ = [
     "second_order",
     "shuffle",
     "spectrum",
+    "to_grid",
     "to_lines",
     "variogram",
     "vectors",

@@ -12,7 +12,8 @@ from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
-_quiet = ContextVar("quiet", default=False)
+Held = list[tuple[str, type[Warning]]]
+_held: ContextVar[Held | None] = ContextVar("held", default=None)
 
 
 class SpassocWarning(UserWarning):
@@ -30,9 +31,14 @@ class TooLarge(ValueError):
     """A job that cannot fit."""
 
 
+class Untestable(ValueError):
+    """Rows that are too few or too alike. In one group of many, that need not stop the rest."""
+
+
 def warn(message: str, category: type[Warning] = SpassocWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
-    if _quiet.get():
+    if (held := _held.get()) is not None:
+        held.append((message, category))
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("gpd_spassoc.", "functools")):
@@ -46,13 +52,14 @@ def advise(message: str) -> None:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def quietly() -> Iterator[Held]:
     """Hold back our warnings in this thread. Python's own filters belong to the whole process."""
-    token = _quiet.set(True)
+    held: Held = []
+    token = _held.set(held)
     try:
-        yield
+        yield held
     finally:
-        _quiet.reset(token)
+        _held.reset(token)
 
 
 def check_choice(option: str, value: Any, choices: Collection[Any]) -> None:

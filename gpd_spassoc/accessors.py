@@ -13,7 +13,16 @@ import pandas as pd
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows.tables import FlowTable, Unknown
 from gpd_spassoc.verbs import drawing, eigen, graphs, regression
-from gpd_spassoc.verbs.association import correlation, distance, global_, local, mahalanobis, rates
+from gpd_spassoc.verbs.association import (
+    correlation,
+    distance,
+    emerging,
+    global_,
+    local,
+    mahalanobis,
+    rates,
+    variety,
+)
 from gpd_spassoc.verbs.flows import ava, corridors, gravity, local_k, shuffle, vectors, zones
 from gpd_spassoc.verbs.flows import drawing as flow_drawing
 
@@ -73,6 +82,8 @@ class Spassoc:
     links = Method(graphs.links)
     lag = Method(graphs.lag)
     rates = Method(rates.rates)
+    to_grid = Method(emerging.to_grid)
+    emerging_hot_spots = Method(emerging.emerging_hot_spots)
 
     global_moran = Method(global_.global_moran)
     global_geary = Method(global_.global_geary)
@@ -81,6 +92,7 @@ class Spassoc:
     global_lee = Method(global_.global_lee)
     global_gamma = Method(global_.global_gamma)
     join_counts = Method(global_.join_counts)
+    null_draws = Method(global_.null_draws)
     correlation = Method(correlation.correlation)
 
     local_moran = Method(local.local_moran)
@@ -90,6 +102,8 @@ class Spassoc:
     local_lee = Method(local.local_lee)
     local_gamma = Method(local.local_gamma)
     local_interaction = Method(local.local_interaction)
+    local_join_counts = Method(variety.local_join_counts)
+    local_losh = Method(variety.local_losh)
 
     local_md = Method(mahalanobis.local_md)
     local_outliers = Method(mahalanobis.local_outliers)
@@ -111,6 +125,7 @@ class Spassoc:
     plot = Method(drawing.plot)
     explore = Method(drawing.explore)
     plot_moran = Method(drawing.plot_moran)
+    plot_null = Method(drawing.plot_null)
     plot_links = Method(drawing.plot_links)
     plot_variogram = Method(drawing.plot_variogram)
     plot_correlogram = Method(drawing.plot_correlogram)

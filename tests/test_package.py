@@ -29,6 +29,12 @@ SPASSOC = """
     local_outliers
     correlation
     rates
+    local_join_counts
+    local_losh
+    to_grid
+    emerging_hot_spots
+    null_draws
+    plot_null
 """
 FLOWS = """
     ava_oc ava_sweep local_k corridors shuffle vectors to_lines aggregate crosstab gravity
@@ -227,7 +233,7 @@ def test_an_option_of_another_method_is_refused(columbus):
 def test_a_method_that_calls_another_takes_its_options_and_defaults(outer, inner):
     outer, inner = (inspect.signature(getattr(gpd_spassoc, n)).parameters for n in (outer, inner))
     for name, option in inner.items():
-        if option.kind is option.KEYWORD_ONLY and name != "per_flow":
+        if option.kind is option.KEYWORD_ONLY and name not in ("per_flow", "quadrant", "by"):
             assert outer[name].default in (option.default, INHERITED)
 
 

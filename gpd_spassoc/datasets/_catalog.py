@@ -30,6 +30,15 @@ def _puerto_rico() -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(pd.read_csv(public("puerto_rico/PR-farm-data.csv")), geometry=shapes)
 
 
+def _us_income() -> gpd.GeoDataFrame:
+    shapes = _libpysal("us_income/us48.shp", 4326).set_index("STATE_NAME").geometry
+    wide = pd.read_csv(shipped("us_income/usjoin.csv")).drop(columns="STATE_FIPS")
+    long = wide.rename(columns={"Name": "state"}).melt(
+        "state", var_name="year", value_name="income"
+    )
+    return gpd.GeoDataFrame(long.astype({"year": int}), geometry=shapes[long["state"]].array)
+
+
 def _zone_table(
     name: str, origin: str, destination: str, volume: str, index_col: int | None = None
 ) -> pd.DataFrame:
@@ -62,6 +71,12 @@ ENTRIES = {
         "211 house sales in Baltimore, as points",
         "libpysal",
         lambda: _libpysal("baltim/baltim.shp"),
+    ),
+    "us_income": Entry(
+        "shipped",
+        "Income per head in 48 US states, with a row for each year from 1929 to 2009",
+        "libpysal",
+        _us_income,
     ),
     "lattice": Entry("simulated", "A grid of squares", "datasets.lattice", _simulators.lattice),
     "random_field": Entry(
@@ -138,7 +153,7 @@ def catalog() -> pd.DataFrame:
 
     Examples:
         >>> gpd_spassoc.datasets.catalog().query("kind == 'shipped'").index.tolist()
-        ['columbus', 'georgia', 'sids', 'baltimore']
+        ['columbus', 'georgia', 'sids', 'baltimore', 'us_income']
     """
     rows = [entry[:3] for entry in ENTRIES.values()]
     return pd.DataFrame(rows, pd.Index(list(ENTRIES), name="name"), list(Entry._fields[:3]))

@@ -20,6 +20,7 @@ from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.graphs import files, links, specs, transforms
 from gpd_spassoc.graphs.specs import CONTIGUITY, Spec, Weights
 from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.options import GroupOptions
 from gpd_spassoc.pipeline.results import Family, Scores
 from gpd_spassoc.pipeline.running import GlobalTest, LocalTest
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, Vector, row_sums
@@ -131,7 +132,13 @@ def _each_group(
         yield group, keep, values[keep], graphs[key]
 
 
+def _refuse_groups(options: GroupOptions) -> None:
+    if options["by"] is not None:
+        raise NotImplementedError("On Dask there is no by=. Filter each group, or use .compute().")
+
+
 def run_local(frame: Any, test: LocalTest, weights: Weights) -> Any:
+    _refuse_groups(test.options)
     if getattr(test.statistic, "func", test.statistic) not in SUPPORTED:
         columns.refuse_lazy(frame)
     if test.transform in ("global", "variance"):
@@ -203,6 +210,7 @@ class _LocalJob:
 
 def run_global(frame: Any, test: GlobalTest, weights: Weights) -> pd.DataFrame:
     options = test.options
+    _refuse_groups(options)
     if test.statistic is not global_.moran:
         columns.refuse_lazy(frame)
     if options.get("inference") is None and test.plan.inference == "permutation":

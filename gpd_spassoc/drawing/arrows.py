@@ -8,8 +8,9 @@ import numpy as np
 
 from gpd_spassoc._messages import counted
 from gpd_spassoc.drawing import canvas
-from gpd_spassoc.drawing.classes import DEEP_BLUE, GREY, Classes
+from gpd_spassoc.drawing.classes import Classes
 from gpd_spassoc.drawing.ink import WIDTHS, Strokes, View, WidthScale, visible
+from gpd_spassoc.drawing.palettes import COLORS, DEEP_BLUE, DIVERGING, GREY
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.flows.tables import Ends
 from gpd_spassoc.stats.arrays import Matrix, Vector
@@ -22,10 +23,19 @@ ROOM = 1.0
 ROOM_IN_THE_BACKGROUND = 0.5
 WIDER_VIEW = 2  # what lies underneath is shown whole, if it is at most this many times as wide
 SMALLEST_HEAD = 3.0  # points, so that a short flow still shows its colour
+TOO_PALE = (GREY, COLORS["missing"], DIVERGING[2])  # for a thin line
 NUMBERED = 10  # corridors
 
 
-def flows(ends: Ends, classes: Classes, volume: Vector | None, unit: str, ax: Axes) -> Axes:
+def flows(
+    ends: Ends,
+    classes: Classes,
+    volume: Vector | None,
+    unit: str,
+    ax: Axes,
+    alpha: float,
+    legend: bool,
+) -> Axes:
     """`unit` is what the key to widths counts."""
     volume = np.ones(len(ends.origin)) if volume is None else volume
     shown = ends.known & (volume > 0)
@@ -40,15 +50,23 @@ def flows(ends: Ends, classes: Classes, volume: Vector | None, unit: str, ax: Ax
         still = (strokes.codes == code) & ~moving
         if still.any():
             x, y = strokes.lines[still, 0].T
-            alpha = float(np.clip(10 / np.sqrt(len(x)), 0.2, 0.6))
-            ax.scatter(x, y, s=4, c=classes.colors[code], alpha=alpha, linewidths=0, zorder=1.8)
+            opacity = alpha * float(np.clip(10 / np.sqrt(len(x)), 0.2, 0.6))
+            ax.scatter(x, y, s=4, c=classes.colors[code], alpha=opacity, linewidths=0, zorder=1.8)
         rows = (strokes.codes == code) & moving
-        color = None if classes.faint(code) else classes.colors[code]
-        _draw(ax, strokes.lines[rows], scale(strokes.sizes[rows]), color, view)
+        color = classes.colors[code]
+        _draw(
+            ax,
+            strokes.lines[rows],
+            scale(strokes.sizes[rows]),
+            color,
+            view,
+            classes.faint(code),
+            alpha,
+        )
     handles = [_handle(*entry, name) for name, entry in classes.legend().items()]
     if moving.any() and scale.largest > 2 * (smallest := strokes.sizes[moving][0]):
         handles += _width_key(scale, smallest, unit)
-    return canvas.finish_map(ax, classes.title, handles)
+    return canvas.finish_map(ax, classes.title, handles if legend else ())
 
 
 def corridors(ends: Ends, volume: Vector, means: Ends, sizes: Vector, ax: Axes) -> Axes:
@@ -61,7 +79,7 @@ def corridors(ends: Ends, volume: Vector, means: Ends, sizes: Vector, ax: Axes) 
     strokes = Strokes.of(lines, np.zeros(len(lines), int), volume[shown])
     _frame(ax, view, ends, strokes.complete)
     thin = WidthScale.of(strokes.lines, strokes.sizes, view)
-    _draw(ax, strokes.lines, np.minimum(thin(strokes.sizes), 1), None, view)
+    _draw(ax, strokes.lines, np.minimum(thin(strokes.sizes), 1), GREY, view, faint=True)
 
     smallest_first = _lines(means, like=ends)[::-1]
     scale = WidthScale(sizes.max(initial=1), 5.0)
@@ -101,8 +119,10 @@ def _lines(ends: Ends, like: Ends | None = None) -> Matrix:
     return np.stack([start, geometry.short_way(start, ends.destination, ends.crs)], axis=1)
 
 
-def _draw(ax: Axes, lines: Matrix, widths: Vector, color: str | None, view: View) -> None:
-    """Arrows in a colour, or with None the background's grey threads."""
+def _draw(
+    ax: Axes, lines: Matrix, widths: Vector, color: str, view: View, faint: bool, alpha: float = 1
+) -> None:
+    """Arrows, or for the `faint` background plain threads."""
     from matplotlib.collections import LineCollection
     from matplotlib.colors import to_rgba_array
 
@@ -110,13 +130,13 @@ def _draw(ax: Axes, lines: Matrix, widths: Vector, color: str | None, view: View
         return
     # A line too thin to draw is drawn paler in its place, which takes the same ink.
     drawn = np.maximum(widths, WIDTHS[0])
-    room = ROOM if color else ROOM_IN_THE_BACKGROUND
+    room = ROOM_IN_THE_BACKGROUND if faint else ROOM
     opacity = visible(widths / drawn * view.opacity(lines, room, widths))
     lines, drawn, opacity = lines[opacity > 0], drawn[opacity > 0], opacity[opacity > 0]
-    if color:
-        _arrows(ax, lines, drawn, color, 0.9 * opacity)
+    if not faint:
+        _arrows(ax, lines, drawn, color, 0.9 * alpha * opacity)
         return
-    colors = to_rgba_array(canvas.LINE_GREY, 0.6 * opacity)
+    colors = to_rgba_array(canvas.LINE_GREY if color in TOO_PALE else color, 0.6 * alpha * opacity)
     threads = LineCollection(list(lines), colors=colors, linewidths=drawn, zorder=1.5)
     ax.add_collection(threads, autolim=False)
 

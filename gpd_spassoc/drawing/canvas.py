@@ -2,56 +2,124 @@
 
 from __future__ import annotations
 
+import math
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from gpd_spassoc._messages import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Size = tuple[float, float]  # in inches
+
 LINE_GREY = "#9a9a9a"
+MAP, CHART = (7.5, 5.5), (6.0, 4.2)
+LEGEND_LETTERS = 34  # in a line
+LETTER_WIDTH = 0.56  # on average, as a share of the font's size
+SMALLEST_FONT, LEGEND_FONT, TITLE_FONT = 5.0, 8.5, 11.0
+GRID_WIDTH, LEGEND_WIDTH = 9.5, 1.8
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 5.5)) -> Axes:
+def axes(ax: Axes | None, size: Size | None = None) -> Axes:
     pyplot = require("matplotlib.pyplot", "plot")
-    return pyplot.subplots(figsize=size, layout="compressed")[1] if ax is None else ax
+    return pyplot.subplots(figsize=size or MAP, layout="compressed")[1] if ax is None else ax
 
 
-def text(words: object) -> str:
+def grid(count: int, tallness: float, size: Size | None) -> Any:
+    """Axes for small multiples that are so tall for their width, in a figure of their own."""
+    columns = min(count, max(2, round(math.sqrt(1.5 * count * tallness))))
+    rows = math.ceil(count / columns)
+    size = size or (GRID_WIDTH + LEGEND_WIDTH, rows * (GRID_WIDTH / columns * tallness + 0.3) + 0.6)
+    figure = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="compressed")
+    return np.array([figure.add_subplot(rows, columns, k + 1) for k in range(count)])
+
+
+def text(words: object, width: int | None = None) -> str:
     """Users' text stays text: matplotlib would read what lies between dollar signs as maths."""
-    return str(words).replace("$", r"\$")
+    lines = str(words).splitlines()
+    wrapped = lines if width is None else [textwrap.fill(line, width) for line in lines]
+    return "\n".join(wrapped).replace("$", r"\$")
+
+
+def _slot(ax: Axes) -> Any:
+    """The part of the figure that belongs to these axes, before any aspect shrinks them."""
+    cell = ax.get_subplotspec()
+    return ax.get_position(original=True) if cell is None else cell.get_position(ax.figure)  # type: ignore[arg-type]
+
+
+def _inches(ax: Axes) -> Any:
+    return _slot(ax).size * ax.figure.bbox.size / ax.figure.dpi
+
+
+def set_title(ax: Axes, title: str) -> None:
+    points = 72 * _inches(ax)[0]
+    size = float(np.clip(points / 16, SMALLEST_FONT + 1, TITLE_FONT))
+    ax.set_title(text(title, max(12, int(points / size / LETTER_WIDTH))), fontsize=size)
 
 
 def finish_map(ax: Axes, title: str, handles: Sequence[Any] = ()) -> Axes:
     ax.set_axis_off()
-    ax.set_title(text(title))
+    set_title(ax, title)
     if handles:
         legend_beside(ax, handles)
     return ax
 
 
 def legend_beside(ax: Axes, handles: Sequence[Any]) -> None:
-    """Outside the axes, where it can hide nothing."""
-    ax.legend(
-        handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small"
-    )
+    """Outside the picture, where it can hide nothing, but within the room that the axes had."""
+    style: dict[str, Any] = {"handles": handles, "frameon": False, "borderaxespad": 0.2}
+    figure: Any = ax.figure
+    if figure.figure.get_layout_engine() is not None:  # which makes room by itself
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=LEGEND_FONT, **style)
+        return
+    slot = _slot(ax)
+    size = float(LEGEND_FONT)
+    while True:
+        legend = ax.legend(fontsize=size, handlelength=1.2, **style)
+        width, height = legend.get_window_extent().size / figure.bbox.size + 0.004
+        beside = width <= slot.width / 2 and height <= slot.height
+        below = width <= slot.width and height <= slot.height / 2 and not ax.axison
+        if beside or below or size <= SMALLEST_FONT:
+            break
+        size -= 0.5
+    if below and not beside:
+        place = (slot.x0, slot.y0 + height, slot.width, slot.height - height)
+        ax.legend(
+            fontsize=size, handlelength=1.2, loc="upper center", bbox_to_anchor=(0.5, 0), **style
+        )
+    else:
+        place = (slot.x0, slot.y0, max(slot.width - width, slot.width / 5), slot.height)
+        ax.legend(
+            fontsize=size, handlelength=1.2, loc="center left", bbox_to_anchor=(1, 0.5), **style
+        )
+    ax.set_position(place)
+    ax.set_in_layout(True)  # so that a later tight_layout() still moves them
 
 
-def chart(ax: Axes | None, title: str, x: str, y: str) -> Axes:
-    ax = axes(ax, (6, 4.2))
-    ax.set(title=text(title), xlabel=text(x), ylabel=text(y))
+def chart(ax: Axes | None, title: str, x: str, y: str, size: Size | None = None) -> Axes:
+    ax = axes(ax, size or CHART)
+    set_title(ax, title)
+    ax.set(xlabel=text(x, 60), ylabel=text(y, 45))
+    font = float(np.clip(4 * _inches(ax).min(), SMALLEST_FONT, 10))
+    ax.tick_params(labelsize=font)
+    for axis in ax.xaxis, ax.yaxis:
+        axis.label.set_fontsize(font)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def swatch(label: str, color: str) -> Any:
+def swatch(label: str, color: str, alpha: float | None = None) -> Any:
     from matplotlib.patches import Patch
 
-    return Patch(facecolor=color, edgecolor=LINE_GREY, linewidth=0.5, label=text(label))
+    label = text(label, LEGEND_LETTERS)
+    return Patch(facecolor=color, edgecolor=LINE_GREY, linewidth=0.5, alpha=alpha, label=label)
 
 
 def stroke(label: str, color: str, **style: Any) -> Any:
     from matplotlib.lines import Line2D
 
-    return Line2D([], [], color=color, label=text(label), **style)
+    return Line2D([], [], color=color, label=text(label, LEGEND_LETTERS), **style)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc.drawing import canvas
-from gpd_spassoc.drawing.classes import COLORS, DEEP_BLUE, GREY, VERMILION, Classes
+from gpd_spassoc.drawing.classes import Classes
+from gpd_spassoc.drawing.palettes import COLORS, DEEP_BLUE, GREY, VERMILION
 from gpd_spassoc.stats.arrays import Matrix, Vector
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def moran_scatter(
 ) -> Axes:
     ax = canvas.chart(
         ax,
-        f"Moran's I = {z @ lag / total:.3f}",
+        f"Moran's I = {z @ lag / total:.3f}\n{classes.title.splitlines()[-1]}",
         f"{names[0]} (standardised)",
         f"Neighbours' {names[1]} (spatial lag)",
     )
@@ -55,6 +56,22 @@ def moran_scatter(
     ends = np.array([z.min(), z.max()])
     ax.plot(ends, lag.mean() + ends * (z @ lag) / (z @ z), color="#333333", linewidth=1.2)
     canvas.legend_beside(ax, [canvas.swatch(*entry) for entry in classes.legend().values()])
+    return ax
+
+
+def null(
+    draws: Vector, observed: float, p: float, col: Hashable, name: str, ax: Axes | None
+) -> Axes:
+    title = f"{col}: {name} = {observed:.3g}, two-sided p = {p:.2g}"
+    ax = canvas.chart(ax, title, name, "Shuffled maps")
+    ax.hist(
+        draws,
+        bins=min(50, 1 + len(draws) // 10),
+        color="#bdbdbd",
+        label=f"{len(draws):,} shuffled maps",
+    )
+    ax.axvline(observed, color=VERMILION, linewidth=2, label="observed")
+    canvas.legend_beside(ax, ax.get_legend_handles_labels()[0])
     return ax
 
 

@@ -2,43 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from itertools import pairwise
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc.frames import columns
+from gpd_spassoc._messages import listed, require
+from gpd_spassoc.drawing import breaks
+from gpd_spassoc.drawing.palettes import (
+    BACKGROUND,
+    COLORS,
+    DEEP_BLUE,
+    DIVERGING,
+    P_CLASSES,
+    QUALITATIVE,
+    from_cmap,
+)
+from gpd_spassoc.frames import columns, notes
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector
 
 Kind: TypeAlias = Literal["label", "p", "value"]
 
-# From ColorBrewer's RdYlBu, RdBu, YlGnBu and Purples, and Okabe and Ito: all colour-blind safe.
-RED, BLUE, DEEP_BLUE, VERMILION, GREY = "#d7191c", "#2c7bb6", "#0072b2", "#d55e00", "#e3e3e3"
-COLORS = {
-    **dict.fromkeys(["high-high", "hot spot", "high"], RED),
-    **dict.fromkeys(["low-low", "cold spot", "low"], BLUE),
-    **dict.fromkeys(["cluster", "similar", "positive", "bundled"], DEEP_BLUE),
-    **dict.fromkeys(["outlier", "dissimilar", "negative"], VERMILION),
-    "high-low": "#fdae61",
-    "low-high": "#abd9e9",
-    "mixed": "#cc79a7",
-    "not significant": GREY,
-    **dict.fromkeys(["isolate", "stationary"], "#636363"),
-    "missing": "#ffffff",
-}
-BACKGROUND = ("not significant", "isolate", "stationary", "missing", "p > 0.1", "no value")
-P_CLASSES = {
-    "p ≤ 0.001": "#3f007d",
-    "p ≤ 0.01": "#6a51a3",
-    "p ≤ 0.05": "#9e9ac8",
-    "p ≤ 0.1": "#cbc9e2",
-    "p > 0.1": GREY,
-}
-QUALITATIVE = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", DEEP_BLUE, VERMILION, "#000"]
-SEQUENTIAL = ["#edf8b1", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494"]
-DIVERGING = ["#0571b0", "#92c5de", "#e8e8e8", "#f4a582", "#ca0020"]
+MOST_CATEGORIES = 20
+MOST_EMPTY_CLASSES = 12  # a longer legend lists only the classes on the map
+CORRECTIONS = {"fdr": "FDR correction", "bonferroni": "Bonferroni correction"}
 
 
 class Classes(NamedTuple):
@@ -48,14 +36,29 @@ class Classes(NamedTuple):
     colors: list[str]
     columns: list[Hashable]  # those that a tooltip shows
 
+    def recolored(self, cmap: Any, colors: Mapping[Any, Any] | None) -> Classes:
+        """A colormap goes to all but the background, and `colors` to the classes that it names."""
+        found = dict(zip(self.names, self.colors, strict=True))
+        if cmap is not None:
+            own = [name for name in self.names if name not in BACKGROUND]
+            found |= zip(own, from_cmap(cmap, len(own)), strict=True)
+        for name, color in (colors or {}).items():
+            if str(name) not in found and name not in COLORS:
+                raise ValueError(
+                    f"colors= names {name!r}, but the classes are {listed(found, 20)}."
+                )
+            found[str(name)] = require("matplotlib.colors", "plot").to_hex(color)
+        return self._replace(colors=[found[name] for name in self.names])
+
     def legend(self) -> dict[str, tuple[str, str]]:
         """Text and colour by name. A result's own classes show even when empty: it is a finding."""
         counts = np.bincount(self.codes, minlength=len(self.names))
         entries = zip(self.names, counts, self.colors, strict=True)
+        few = len(self.names) <= MOST_EMPTY_CLASSES
         return {
             name: (f"{name} ({n:,})", color)
             for name, n, color in entries
-            if n or name not in BACKGROUND
+            if n or (few and name not in BACKGROUND)
         }
 
     def layers(self) -> list[int]:
@@ -68,53 +71,93 @@ class Classes(NamedTuple):
         return self.names[code] in BACKGROUND or self.colors[code] == DIVERGING[2]
 
 
+def result_named(frame: pd.DataFrame, name: Hashable | None) -> str | None:
+    """The test result that a name means, if any. With no name it is the latest."""
+    results = [
+        column.removesuffix("_label")
+        for column in frame.columns
+        if isinstance(column, str) and column.endswith("_label") and _holds_labels(frame[column])
+    ]
+    if name is not None:
+        return next((each for each in results if name in (each, f"{each}_label")), None)
+    noted = [each for each in notes.recall(frame) if each in results]
+    return (noted or results or [None])[-1]  # type: ignore[list-item]
+
+
 def classify(
-    frame: pd.DataFrame, name: Hashable | None, kind: str | None, plain: str | None = None
+    frame: pd.DataFrame,
+    name: Hashable | None,
+    kind: str | None,
+    plain: str | None = None,
+    scheme: str | None = None,
+    k: int = 5,
 ) -> Classes:
     """`plain` names the one class of a frame with no result. Without it such a frame is refused."""
-    results = [
-        c[:-6]
-        for c in frame.columns
-        if isinstance(c, str) and c.endswith("_label") and _holds_labels(frame[c])
-    ]
-    if name is None and not results:
+    result = result_named(frame, name)
+    if name is None and result is None:
         if plain is None or kind is not None:
             raise ValueError(
-                "The frame has no result to draw. Run a local statistic first, or name a numeric "
-                "column."
+                "The frame has no result to draw. Run a local statistic first, or name a column."
             )
         return Classes("", np.zeros(len(frame), int), [plain], [DEEP_BLUE], [])
-    if name is None:
-        name = results[-1]
-    elif isinstance(name, str) and name.removesuffix("_label") in results:
-        name = name.removesuffix("_label")
-    if name not in results or kind == "value":
-        column = frame[columns.column_name(frame, name)]
+    if result is None or kind == "value" or (scheme is not None and kind is None):
+        column = frame[columns.column_name(frame, result or name)]
         if kind in ("label", "p"):
             raise ValueError(
                 f"Column {name!r} is not a test result, so it has no {kind}. Use kind='value'."
             )
-        categorical = isinstance(column.dtype, pd.CategoricalDtype)
-        if categorical and len(column.cat.categories) <= len(QUALITATIVE):
-            codes = column.cat.codes.to_numpy(int)
-            colors = dict(zip(map(str, column.cat.categories), QUALITATIVE, strict=False))
-            return _with_blanks(str(name), codes < 0, codes, colors, [name])
-        values = columns.numbers(column)
-        return _with_blanks(str(name), np.isnan(values), *_by_value(values), [name])
-    shown: list[Hashable] = [c for c in frame.columns if c == name or str(c).startswith(f"{name}_")]
+        return _of_a_column(column, scheme, k)
+    shown: list[Hashable] = [
+        c for c in frame.columns if c == result or str(c).startswith(f"{result}_")
+    ]
+    note = notes.recall(frame).get(result)
+    title = result if note is None else note.title
     if kind == "p":
-        p = _p_values(frame, str(name))
+        p = _p_values(frame, result)
         codes = np.searchsorted([0.001, 0.01, 0.05, 0.1], p)
-        return _with_blanks(f"{name}: p-value", np.isnan(p), codes, P_CLASSES, shown)
-    labels = frame[f"{name}_label"]
+        return _with_blanks(
+            f"{title}\np-value, no correction", np.isnan(p), codes, P_CLASSES, shown
+        )
+    if note is not None:
+        title += (
+            f"\n{100 * note.alpha:g}% level, {CORRECTIONS.get(str(note.adjust), 'no correction')}"
+        )
+    labels = frame[f"{result}_label"]
     if isinstance(labels.dtype, pd.CategoricalDtype):
         names = list(labels.cat.categories)
     else:  # as after a trip through a file
         names = [label for label in COLORS if label == "missing" or (labels == label).any()]
-    codes = pd.Index(names).get_indexer(
-        labels.astype(object).where(labels.notna(), "missing")
-    ) % len(names)
-    return Classes(str(name), codes, names, [COLORS[label] for label in names], shown)
+    codes = pd.Index(names).get_indexer(labels.astype(object).where(labels.notna(), "missing"))
+    return Classes(title, codes % len(names), names, [COLORS[label] for label in names], shown)
+
+
+def _of_a_column(column: pd.Series, scheme: str | None, k: int) -> Classes:
+    title, shown = str(column.name), [column.name]
+    categories = column.astype("category").cat if column.dtype.kind not in "iufm" else None
+    if categories is not None:
+        names = [str(name) for name in categories.categories]
+        numbers = pd.to_numeric(pd.Series(names), errors="coerce").notna().mean() > 0.5
+        most = len(QUALITATIVE) if numbers else MOST_CATEGORIES
+        if len(names) <= most:
+            if set(names) <= set(COLORS):
+                colors = [COLORS[name] for name in names]
+            else:
+                colors = (
+                    QUALITATIVE
+                    if len(names) <= len(QUALITATIVE)
+                    else from_cmap("tab20", len(names))
+                )
+            codes = categories.codes.to_numpy(int)
+            return _with_blanks(
+                title, codes < 0, codes, dict(zip(names, colors, strict=False)), shown
+            )
+        if not numbers:
+            raise ValueError(
+                f"Column {column.name!r} has {len(names):,} categories, and at most "
+                f"{MOST_CATEGORIES} can be told apart. Merge the rare ones."
+            )
+    values = columns.numbers(column)
+    return _with_blanks(title, np.isnan(values), *breaks.by_value(values, scheme, k), shown)
 
 
 def _holds_labels(column: pd.Series) -> bool:
@@ -131,27 +174,6 @@ def _p_values(frame: pd.DataFrame, name: str) -> Vector:
         columns.numbers(frame[f"{name}_p_{test}"]) for test in ("cluster", "similar", "dissimilar")
     )
     return np.fmax(cluster, np.minimum(*tails))
-
-
-def _by_value(values: Vector) -> tuple[Indices, dict[str, str]]:
-    """Quintiles, or five classes about zero if the values have both signs."""
-    known = values[~np.isnan(values)]
-    if not len(known):
-        return np.zeros(len(values), int), {}
-    low, high = known.min(), known.max()
-    if low < 0 < high:
-        near, far = np.quantile(np.abs(known), [0.3, 0.75])
-        cuts, colors = np.array([-far, -near, near, far]), DIVERGING
-    else:
-        cuts, colors = np.quantile(known, [0.2, 0.4, 0.6, 0.8]), SEQUENTIAL
-    used, codes = np.unique(cuts.searchsorted(np.nan_to_num(values, nan=low)), return_inverse=True)
-    edges = np.clip([low, *cuts, high], low, high)
-    digits = next(
-        (d for d in range(3, 17) if len({f"{e:.{d}g}" for e in edges}) == len(set(edges))), 17
-    )
-    texts = [f"{float(f'{edge:.{digits}g}'):,.{max(digits, 9)}g}" for edge in edges]
-    spans = [f"{a} to {b}" for a, b in pairwise(texts)]
-    return codes, {spans[c]: colors[c] for c in used}
 
 
 def _with_blanks(

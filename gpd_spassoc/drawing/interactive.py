@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -23,10 +23,13 @@ if TYPE_CHECKING:
     from folium import Map
 
 MOST_SHAPES = 200_000
+USUAL_ALPHA = 0.8
+LEGEND = "spassoc_legend_"
+CORNERS = ["right: 10px; top: 10px", "right: 10px; bottom: 25px", "left: 10px; bottom: 25px"]
 STYLES = """<style>
 .leaflet-container { background: white !important }
 .leaflet-tooltip { font: 12px/1.4 sans-serif }
-.spassoc-legend { position: absolute; z-index: 999; right: 10px; top: 10px; max-width: 40%;
+.spassoc-legend { position: absolute; z-index: 999; max-width: 40%;
   padding: 8px 10px; background: white; border: 1px solid #bbb; border-radius: 4px;
   font: 13px/1.6 sans-serif; overflow-wrap: anywhere }
 .spassoc-legend span { display: inline-block; width: 12px; height: 12px; margin-right: 6px;
@@ -42,13 +45,20 @@ def inert(value: Any) -> str:
     return re.sub(r"[^\w .,()-]", lambda found: f"&#{ord(found[0])};", text)
 
 
+class Look(NamedTuple):
+    tooltip: Columns | None
+    tiles: str | None
+    canvas: Map | None
+    alpha: float | None
+    legend: bool
+
+
 def draw(
     frame: pd.DataFrame,
     shapes: Vector,
     crs: Crs,
     classes: Classes,
-    tooltip: Columns | None,
-    tiles: str | None,
+    look: Look,
     *,
     directed: bool = False,
 ) -> Map:
@@ -71,20 +81,30 @@ def draw(
     if crs is None:  # Leaflet's plain plane works best on a few hundred units
         low, high = shapely.total_bounds(shapes).reshape(2, 2)
         shapes = shapely.transform(shapes, lambda xy: (xy - low) * 80 / ((high - low).max() or 1))
-        canvas = folium.Map(crs="Simple", tiles=None, prefer_canvas=True, zoomSnap=0.25)
+        canvas = look.canvas or folium.Map(
+            crs="Simple", tiles=None, prefer_canvas=True, zoomSnap=0.25
+        )
     else:
         shapes = np.asarray(gpd.GeoSeries(shapes, crs=crs).to_crs(4326).array)
-        canvas = folium.Map(tiles=tiles, prefer_canvas=True, zoomSnap=0.25)
+        canvas = look.canvas or folium.Map(tiles=look.tiles, prefer_canvas=True, zoomSnap=0.25)
     view = View.of(_ends(shapes[there])) if directed else None
     box = shapely.total_bounds(shapes) if view is None else np.array([view.low, view.high])
-    canvas.fit_bounds(box.reshape(2, 2)[:, ::-1].tolist())
-    named = [] if tooltip is None else columns.column_names(frame, tooltip)
+    if look.canvas is None:
+        canvas.fit_bounds(box.reshape(2, 2)[:, ::-1].tolist())
+    named = [] if look.tooltip is None else columns.column_names(frame, look.tooltip)
     tips = _tooltips(frame, list(dict.fromkeys([*named, *classes.columns])))
     for code in classes.layers():
         rows = np.flatnonzero(there & (classes.codes == code))
         if not len(rows):
             continue
-        drawn, styles = _styled(shapes[rows], crs, classes, code, view)
+        drawn, styles = _styled(
+            shapes[rows],
+            crs,
+            classes,
+            code,
+            view,
+            USUAL_ALPHA if look.alpha is None else look.alpha,
+        )
         features = [
             {
                 "type": "Feature",
@@ -100,12 +120,17 @@ def draw(
             marker=folium.CircleMarker(radius=1 if directed else 5, fill=True),
             tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
         ).add_to(canvas)
-    canvas.get_root().html.add_child(folium.Element(STYLES + _legend(classes)))
+    page: Any = canvas.get_root()
+    earlier = sum(name.startswith(LEGEND) for name in page.html._children)
+    if look.legend:
+        page.html.add_child(
+            folium.Element(STYLES + _legend(classes, earlier)), f"{LEGEND}{earlier}"
+        )
     return canvas
 
 
 def _styled(
-    shapes: Vector, crs: Crs, classes: Classes, code: int, view: View | None
+    shapes: Vector, crs: Crs, classes: Classes, code: int, view: View | None, alpha: float
 ) -> tuple[Vector, list[dict[str, Any]]]:
     """One class's shapes as they are drawn, and a style for each. Flows have a view."""
     color, faint = classes.colors[code], classes.faint(code)
@@ -113,11 +138,11 @@ def _styled(
         dot = {"weight": 0, "fillColor": color, "fillOpacity": 0.3}
         return shapely.centroid(shapes), [dot] * len(shapes)
     if not np.isin(shapely.get_type_id(shapes), geometry.LINES).all():
-        filled = {"color": LINE_GREY, "weight": 0.6, "fillColor": color, "fillOpacity": 0.8}
+        filled = {"color": LINE_GREY, "weight": 0.6, "fillColor": color, "fillOpacity": alpha}
         return shapes, [filled] * len(shapes)
     crowding = np.ones(len(shapes)) if view is None else view.opacity(_ends(shapes), 6)
     line = {"color": LINE_GREY, "weight": 1} if faint else {"color": color, "weight": 1.6}
-    opacity = np.maximum(crowding * (0.4 if faint else 0.8), 0.06).round(2)
+    opacity = np.maximum(crowding * alpha * (0.5 if faint else 1), 0.06).round(2)
     drawn = shapes if view is None or faint else _with_heads(shapes, crs)
     return drawn, [line | {"opacity": each} for each in opacity.tolist()]
 
@@ -149,9 +174,11 @@ def _with_heads(lines: Vector, crs: Crs) -> Vector:
     return shapely.linestrings(np.stack([path.real, path.imag], axis=2))
 
 
-def _legend(classes: Classes) -> str:
-    rows = [f"<b>{inert(classes.title)}</b>"] + [
+def _legend(classes: Classes, earlier: int) -> str:
+    """Each layer's legend takes the next corner."""
+    rows = [f"<b>{inert(line)}</b>" for line in classes.title.splitlines()] + [
         f'<span style="background:{color}"></span>{inert(label)}'
         for label, color in classes.legend().values()
     ]
-    return f'<div class="spassoc-legend">{"<br>".join(rows)}</div>'
+    corner = CORNERS[earlier % len(CORNERS)]
+    return f'<div class="spassoc-legend" style="{corner}">{"<br>".join(rows)}</div>'

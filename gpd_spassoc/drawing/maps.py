@@ -2,43 +2,87 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import scipy
 
 from gpd_spassoc.drawing import canvas
-from gpd_spassoc.drawing.classes import BLUE, DEEP_BLUE, GREY, VERMILION, Classes
-from gpd_spassoc.frames import geometry
-from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector
+from gpd_spassoc.drawing.classes import Classes
+from gpd_spassoc.drawing.palettes import BLUE, DEEP_BLUE, GREY, VERMILION
+from gpd_spassoc.frames import geometry, units
+from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _paint(shapes: gpd.GeoSeries, colors: Vector | str, ax: Axes, crowd: int) -> None:
+def _paint(shapes: gpd.GeoSeries, colors: Vector | str, ax: Axes, crowd: int, **style: Any) -> None:
     """Outlines thin out and markers shrink as the map fills, so that colour stays visible."""
     there = geometry.present(np.asarray(shapes.array))
     if not there.any():
         return
     shapes = shapes[there].reset_index(drop=True)
+    usual: dict[str, Any] = {"linewidth": 1.5}
+    if not shapes.geom_type.str.contains("LineString").all():
+        usual = {
+            "edgecolor": canvas.LINE_GREY,
+            "linewidth": 0.0 if crowd > 5000 else min(0.5, 8 / np.sqrt(crowd)),
+            "markersize": float(np.clip(9000 / crowd, 1, 45)),
+        }
     color = colors if isinstance(colors, str) else colors[there]
-    if shapes.geom_type.str.contains("LineString").all():
-        shapes.plot(ax=ax, color=color, linewidth=1.5)
-        return
-    outline = 0.0 if crowd > 5000 else min(0.5, 8 / np.sqrt(crowd))
-    size = float(np.clip(9000 / crowd, 1, 45))
-    shapes.plot(ax=ax, color=color, edgecolor=canvas.LINE_GREY, linewidth=outline, markersize=size)
+    shapes.plot(ax=ax, color=color, **usual | style)
 
 
-def classified(gdf: gpd.GeoDataFrame, classes: Classes, ax: Axes | None) -> Axes:
-    ax = canvas.axes(ax)
+def classified(
+    gdf: gpd.GeoDataFrame, classes: Classes, ax: Axes, legend: bool, **style: Any
+) -> Axes:
     for code in classes.layers():
-        _paint(gdf.geometry[classes.codes == code], classes.colors[code], ax, len(gdf))
-    return canvas.finish_map(
-        ax, classes.title, [canvas.swatch(*entry) for entry in classes.legend().values()]
-    )
+        _paint(gdf.geometry[classes.codes == code], classes.colors[code], ax, len(gdf), **style)
+    return canvas.finish_map(ax, classes.title, _swatches(classes, style) if legend else ())
+
+
+def _swatches(classes: Classes, style: dict[str, Any]) -> list[Any]:
+    return [canvas.swatch(*entry, style.get("alpha")) for entry in classes.legend().values()]
+
+
+def multiples(
+    gdf: gpd.GeoDataFrame,
+    classes: Classes,
+    groups: dict[Any, Indices],
+    axes: Any,
+    legend: bool,
+    **style: Any,
+) -> Any:
+    """A map for each group, all with one view, one set of classes and one legend."""
+    corners = gdf.total_bounds.reshape(2, 2)
+    for ax, (key, rows) in zip(axes, groups.items(), strict=False):
+        some = classes._replace(codes=classes.codes[rows], title=_panel_title(key))
+        classified(gdf.iloc[rows], some, ax, False, **{"linewidth": 0.2} | style)
+        ax.update_datalim(corners)
+        ax.autoscale_view()
+    for ax in axes[len(groups) :]:
+        ax.set_axis_off()
+    figure = axes[0].figure
+    figure.suptitle(canvas.text(classes.title, 80), fontsize=canvas.TITLE_FONT)
+    if legend:
+        place = "center right" if figure.get_layout_engine() is None else "outside right center"
+        figure.legend(
+            handles=_swatches(classes, style), loc=place, frameon=False, fontsize=canvas.LEGEND_FONT
+        )
+    return axes
+
+
+def _panel_title(key: Any) -> str:
+    return ", ".join(map(str, key if isinstance(key, tuple) else [key])).replace(" 00:00:00", "")
+
+
+def tallness(gdf: gpd.GeoDataFrame) -> float:
+    """Height over width, as drawn."""
+    (west, south, east, north), in_degrees = gdf.total_bounds, units.in_degrees(gdf.crs)
+    width = (east - west) * (np.cos(np.radians((south + north) / 2)) if in_degrees else 1)
+    return float(np.clip((north - south) / (width or 1), 0.3, 2))
 
 
 def pattern(gdf: gpd.GeoDataFrame, values: Vector, title: str, ax: Axes | None) -> Axes:
@@ -85,6 +129,8 @@ def links(
         ("cut", cut, VERMILION, "dashed"),
     ):
         pairs = scipy.sparse.triu(w + w.T, format="coo")
+        one_way = _one_way(w)
+        _heads(ax, centers[one_way[0]], centers[one_way[1]], color, width)
         if pairs.nnz or name == "links":
             lines = np.stack([centers[pairs.row], centers[pairs.col]], axis=1)
             ax.add_collection(
@@ -92,7 +138,10 @@ def links(
                     list(lines), colors=color, linewidths=width, linestyles=dashes, zorder=2
                 )
             )
-            handles.append(canvas.stroke(f"{name} ({pairs.nnz:,})", color, linestyle=dashes))
+            handles.append(canvas.stroke(f"{name} ({w.nnz:,})", color, linestyle=dashes))
+        if len(one_way[0]) and name == "links":
+            label = f"of those, one way ({len(one_way[0]):,})"
+            handles.append(canvas.stroke(label, color, marker=">", markersize=4))
     alone = np.diff(kept.indptr) == 0
     ax.scatter(centers[:, 0], centers[:, 1], s=10 * width**2, c="#333333", zorder=4)
     if alone.any():
@@ -108,3 +157,27 @@ def links(
             )
         )
     return canvas.finish_map(ax, "Neighbours", handles)
+
+
+def _one_way(w: Sparse) -> tuple[Indices, Indices]:
+    linked = w.astype(bool)
+    return (linked > linked.T).nonzero()
+
+
+def _heads(ax: Axes, start: Matrix, end: Matrix, color: str, width: float) -> None:
+    """An arrowhead on each link, short of its end, where those of several links would pile up."""
+    if len(start):
+        ax.quiver(
+            *start.T,
+            *(0.75 * (end - start)).T,
+            color=color,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            units="inches",
+            width=width / 72,
+            headwidth=5,
+            headlength=6,
+            headaxislength=5.5,
+            zorder=2,
+        )

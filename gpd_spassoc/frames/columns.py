@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import advise, counted, listed, warn
-from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+from gpd_spassoc._messages import Untestable, advise, counted, listed, warn
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 
 Columns: TypeAlias = Hashable | Iterable[Hashable]
 
@@ -71,6 +71,21 @@ def column_name(frame: pd.DataFrame, col: Columns) -> Hashable:
     if len(names) > 1:
         raise ValueError(f"Name one column here, not {listed(names)}.")
     return names[0]
+
+
+def group_keys(frame: pd.DataFrame, by: Columns) -> list[pd.Series]:
+    """The columns, or levels of the index, that `by` names."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    table = frame.reset_index(levels) if levels else frame
+    return [table[name] for name in column_names(table, by)]
+
+
+def groups(frame: pd.DataFrame, by: Columns) -> dict[Any, Indices]:
+    """The positions of each group's rows, in order of key. A row with a missing key is in none."""
+    keys = [key.reset_index(drop=True) for key in group_keys(frame, by)]
+    positions = pd.Series(np.arange(len(frame)))
+    grouped = positions.groupby(keys if len(keys) > 1 else keys[0], observed=True)
+    return {key: rows.to_numpy() for key, rows in grouped}
 
 
 def numbers(column: pd.Series) -> Vector:
@@ -135,7 +150,7 @@ def report_missing(count: int, what: str, missing: str) -> None:
 
 def check_rows(n: int, names: Sequence[Hashable], least: int = FEWEST_ROWS) -> None:
     if n < least:
-        raise ValueError(
+        raise Untestable(
             f"Too few rows for {listed(names)}: {n} usable, and at least {least} needed."
         )
 
@@ -143,7 +158,7 @@ def check_rows(n: int, names: Sequence[Hashable], least: int = FEWEST_ROWS) -> N
 def check_varies(low: Vector, high: Vector, names: Sequence[Hashable]) -> None:
     for name, a, b in zip(names, low, high, strict=True):
         if b - a <= 4e-16 * abs(b):
-            raise ValueError(f"Column {name!r} is constant ({a:g}), so it has no pattern to test.")
+            raise Untestable(f"Column {name!r} is constant ({a:g}), so it has no pattern to test.")
 
 
 def check_values(values: Matrix, names: Sequence[Hashable], least: int = FEWEST_ROWS) -> None:
@@ -166,7 +181,7 @@ def check_amounts(values: Vector, name: Hashable) -> None:
         values, name, "This statistic is for amounts; global_moran takes any values."
     )
     if (values > 0).sum() == 1:
-        raise ValueError(
+        raise Untestable(
             f"Column {name!r} has only one value above zero, and this statistic needs two."
         )
 

@@ -124,13 +124,21 @@ def moved_east(shapes: Vector, by: float) -> Vector:
     return shapely.transform(shapes, lambda xy: xy + np.array([by, 0])) if by else shapes
 
 
+def outline(area: Any, crs: Crs) -> shapely.Geometry:
+    """The polygons of `area=`, as one."""
+    shapes = np.asarray(other_shapes(area, crs, "area").dropna().array)
+    whole = shapely.union_all(shapely.make_valid(shapes))
+    if not whole.area:
+        raise ValueError("area= must be polygons, or a positive number where one is taken.")
+    return whole
+
+
 def area_of(area: Any, crs: Crs) -> float:
     """A study area, given as a number or as polygons, in squared distance units."""
     if isinstance(area, int | float | np.number | str):
         size = np.nan if isinstance(area, str | bool) else float(area)
     else:
-        shapes = np.asarray(other_shapes(area, crs, "area").dropna().array)
-        size = areas(np.array([shapely.union_all(shapely.make_valid(shapes))]), crs)[0]
+        size = areas(np.array([outline(area, crs)]), crs)[0]
     if not 0 < size < np.inf:
         raise ValueError("area= must be a positive number, in squared distance units, or polygons.")
     return size

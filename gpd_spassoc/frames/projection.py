@@ -44,7 +44,10 @@ def distortion(xy: Matrix, crs: pyproj.CRS) -> float:
     places = xy[:: 1 + len(xy) // PLACES]
     steps = np.array([(1, 0), (0, 1), (0.5**0.5, 0.5**0.5), (0.5**0.5, -(0.5**0.5))])
     start, end = np.broadcast_arrays(places[:, None], places[:, None] + steps)
-    in_degrees = [_to_degrees(crs).transform(*each.reshape(-1, 2).T) for each in (start, end)]
+    try:
+        in_degrees = [_to_degrees(crs).transform(*each.reshape(-1, 2).T) for each in (start, end)]
+    except pyproj.exceptions.ProjError:  # a few projections are known to PROJ only by name
+        return 0.0
     ground = SPHERE.inv(*in_degrees[0], *in_degrees[1])[2]
     stretch = crs.axis_info[0].unit_conversion_factor / ground[ground > 0] - 1
     if not len(stretch):

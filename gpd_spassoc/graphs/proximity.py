@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from gpd_spassoc._messages import counted, warn
+from gpd_spassoc._messages import Untestable, counted, warn
 from gpd_spassoc._tasks import spans, threads
 from gpd_spassoc.graphs import links
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, distinct_rows
@@ -18,7 +18,7 @@ def nearest(space: Space, k: int) -> Sparse:
     """Ties in distance go to the smaller x, then y, so that the order of rows does not matter."""
     n = len(space)
     if k >= n:
-        raise ValueError(f"'knn:{k}' needs more than {k} rows, and there are {n}. Use a smaller k.")
+        raise Untestable(f"'knn:{k}' needs more than {k} rows, and there are {n}. Use a smaller k.")
     links.check_links(f"'knn:{k}'", float(n) * k, "Use a smaller k.")
     _, site = _sites(space, "Each is among the others' nearest neighbours, and never its own.")
     order = np.argsort(site, kind="stable")

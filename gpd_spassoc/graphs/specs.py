@@ -12,7 +12,7 @@ import pandas as pd
 import scipy
 import shapely
 
-from gpd_spassoc._messages import advise, counted, listed, warn
+from gpd_spassoc._messages import Untestable, advise, counted, listed, warn
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.units import Crs, Distance
 from gpd_spassoc.graphs import contiguity, exchange, files, links, matching, proximity, touching
@@ -89,6 +89,13 @@ class Spec(NamedTuple):
 
 def _is_spec(weights: Any) -> bool:
     return isinstance(weights, str) and not files.is_file(weights)
+
+
+def from_geometry(weights: Any) -> bool:
+    """Whether the shapes alone settle the graph."""
+    return weights is None or (
+        _is_spec(weights) and not weights.strip().lower().startswith("block")
+    )
 
 
 def band_of(weights: Any, crs: Crs) -> float | None:
@@ -185,6 +192,6 @@ def report_isolates(isolated: int, n: int, polygons: bool, hint: str = "") -> No
     if polygons:
         remedy += " If polygons nearly touch, use .spassoc.weights('queen', tolerance=...)."
     if isolated == n:
-        raise ValueError(f"No row has a neighbour: all {n:,} are isolates. {remedy}")
+        raise Untestable(f"No row has a neighbour: all {n:,} are isolates. {remedy}")
     if isolated:
         warn(f"Found {counted(isolated, 'isolate')}: rows with no neighbour. {remedy}")

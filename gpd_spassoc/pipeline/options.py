@@ -9,6 +9,7 @@ import numpy as np
 
 from gpd_spassoc._messages import check_between, check_choice, check_count, check_size
 from gpd_spassoc.frames.annotation import check_name
+from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.pipeline.verb import Option
 from gpd_spassoc.stats.inference.pvalues import Plan
 
@@ -135,7 +136,18 @@ class TestOptions(DrawOptions, AlternativeOptions):
     """For any test."""
 
 
-class RowTestOptions(RunOptions, LabelOptions):
+class GroupOptions(RowOptions, total=False):
+    by: Annotated[
+        Columns | None,
+        Option(
+            None,
+            "A column, or a list. Each group of rows, such as a year, is tested as a map of its "
+            "own. One that is too small or constant is named in a warning, and left out.",
+        ),
+    ]
+
+
+class RowTestOptions(RunOptions, LabelOptions, GroupOptions):
     """For any test that labels rows."""
 
 
@@ -143,11 +155,15 @@ class LocalOptions(TestOptions, RowTestOptions):
     """For one that has two tails, and draws its null."""
 
 
-class CrossProductOptions(TransformOptions, InferenceOptions, LocalOptions):
-    """For local tests of the cross-product family."""
+class OneMapOptions(TransformOptions, InferenceOptions, TestOptions, LabelOptions):
+    """For a local test of the cross-product family that takes no groups."""
 
 
-class GlobalOptions(TransformOptions, TestOptions):
+class CrossProductOptions(OneMapOptions, LocalOptions):
+    """For the others."""
+
+
+class GlobalOptions(TransformOptions, TestOptions, GroupOptions):
     """For any test of a whole map."""
 
 

@@ -27,6 +27,10 @@ class Labels(NamedTuple):
     upper: tuple[str, ...]
     lower: tuple[str, ...]
     untested: str = "isolate"
+    title: str = ""  # of the test, for its map
+
+    def titled(self, title: str) -> Labels:
+        return self._replace(title=title)
 
     @classmethod
     def of(cls, upper: str, lower: str) -> Labels:
@@ -40,6 +44,7 @@ class Labels(NamedTuple):
         return pd.Categorical.from_codes(codes % len(categories), categories)
 
 
+QUADRANTS = Labels(("high-high", "low-low", "high-low", "low-high"), (), ())
 HOT_COLD = Labels.of("hot spot", "cold spot")
 
 
@@ -103,7 +108,14 @@ def local_columns(
         f"{name}_p": p,
         f"{name}_q": family.q(p),
         f"{name}_label": labels.categorical(codes),
-    }
+    } | _quadrants(name, scores)
+
+
+def _quadrants(name: str, scores: Scores) -> dict[str, Any]:
+    if "quadrant" not in scores:
+        return {}
+    quadrants = QUADRANTS.categorical(scores["quadrant"]).remove_categories("not significant")
+    return {f"{name}_quadrant": quadrants}
 
 
 def global_table(

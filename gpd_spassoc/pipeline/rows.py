@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import shapely
 
 from gpd_spassoc._messages import listed
 from gpd_spassoc.frames import columns, geometry, units
@@ -26,6 +28,33 @@ class Cases(NamedTuple):
     def expand(self, new: dict[str, Vector]) -> dict[str, Vector]:
         """Columns for the whole frame, from columns for these rows."""
         return new if self.keep.all() else results.expand(new, self.keep, len(self.keep))
+
+
+class SharedGraphs:
+    """Stands in for `weights=` while groups are tested, to share a graph among them."""
+
+    def __init__(self, weights: Weights) -> None:
+        self.weights = weights
+        self._last: tuple[Vector, pd.Index, Sparse] | None = None
+
+    def graph(self, gdf: gpd.GeoDataFrame, keep: Mask, diagonal: bool) -> Sparse:
+        shapes, labels = np.asarray(gdf.geometry.array)[keep], gdf.index[keep]
+        if self._last is None or not self._fits(shapes, labels):
+            w = specs.neighbors(self.weights, gdf, keep, diagonal=diagonal)
+            self._last = shapes, labels, w
+        return self._last[2]
+
+    def _fits(self, shapes: Vector, labels: pd.Index) -> bool:
+        assert self._last is not None
+        if len(shapes) != len(self._last[0]):
+            return False
+        if not specs.from_geometry(self.weights) and (
+            isinstance(self.weights, str) or not labels.equals(self._last[1])
+        ):
+            return False
+        # The bytes of an array of objects are their addresses.
+        same_objects = shapes.tobytes() == self._last[0].tobytes()
+        return same_objects or bool(shapely.equals_exact(shapes, self._last[0], 0).all())
 
 
 class Rows:
@@ -93,6 +122,8 @@ class Rows:
         **changes: Any,
     ) -> Sparse:
         """`diagonal` keeps given weights of rows on themselves. `changes` are for `refine`."""
+        if isinstance(weights, SharedGraphs):
+            return weights.graph(self.gdf, cases.keep, diagonal)
         w = specs.neighbors(weights, self.gdf, cases.keep, tolerance, diagonal=diagonal)
         if not any(change is not None and change is not False for change in changes.values()):
             return w

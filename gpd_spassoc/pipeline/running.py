@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns, column_names
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights, transform
-from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline import groups, results
+from gpd_spassoc.pipeline.groups import Inputs
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
     GlobalOptions,
@@ -31,11 +31,10 @@ from gpd_spassoc.pipeline.resolution import Resolution
 from gpd_spassoc.pipeline.results import Family, Labels, Scores
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse
+from gpd_spassoc.stats.association import local
 from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary, Neighborhoods
 from gpd_spassoc.stats.inference.pvalues import GlobalOutcome, LocalOutcome, Plan
 
-# The name of each result, and the columns that it is computed from.
-Inputs = dict[Any, list[Hashable]]
 LocalStatistic = Callable[[Neighborhoods, Plan], LocalOutcome]
 GlobalStatistic = Callable[[Matrix, Sparse, Plan], GlobalOutcome]
 
@@ -59,6 +58,7 @@ class LocalTest:
     transform: str = "row"
     star: bool = False  # whether a row is its own neighbour
     uses_neighbors: bool = True
+    quadrant: bool = False  # whether to add each row's place in the Moran scatterplot
 
     @classmethod
     def cross_product(
@@ -94,7 +94,12 @@ class LocalTest:
 
         if not self.uses_neighbors:  # nothing is drawn then
             return test(self.plan)
-        return self.resolution(elsewhere=summary.n - w.shape[0]).scores(test, self.plan)
+        scores = self.resolution(elsewhere=summary.n - w.shape[0]).scores(test, self.plan)
+        if self.quadrant:
+            z = summary.standardize(values)
+            found = local.quadrant(z[rows.tested, 0], w @ z[:, -1])
+            scores["quadrant"] = np.where(isolated, results.UNTESTED, found)
+        return scores
 
     def columns(self, name: str, scores: Scores, family: Family) -> dict[str, Any]:
         return results.local_columns(name, scores, self.labels, self.options, family)
@@ -102,19 +107,26 @@ class LocalTest:
 
 @functools.singledispatch
 def run_local(gdf: gpd.GeoDataFrame, test: LocalTest, weights: Weights) -> gpd.GeoDataFrame:
+    on_one_map = functools.partial(_local_columns, test)
+    return groups.annotated(gdf, weights, test.inputs, on_one_map, test.options, test.labels.title)
+
+
+def _local_columns(
+    test: LocalTest, gdf: gpd.GeoDataFrame, weights: Weights, inputs: Inputs
+) -> dict[str, Any]:
     rows = Rows(gdf, test.options["missing"])
-    taken = rows.take(list(test.inputs.values()))
+    taken = rows.take(list(inputs.values()))
     if test.uses_neighbors:
         graphs = rows.graphs(taken, weights, diagonal=test.star)
     else:
         graphs = [scipy.sparse.csr_array((len(cases.values),) * 2) for cases in taken]
     new: dict[str, Any] = {}
-    for (name, columns), cases, w in zip(test.inputs.items(), taken, graphs, strict=True):
+    for (name, columns), cases, w in zip(inputs.items(), taken, graphs, strict=True):
         summary = ColumnSummary.of(cases.values)
         test.check(summary, columns)
         scores = cases.expand(test.scores(cases.values, w, summary, np.arange(summary.n)))
         new |= test.columns(name, scores, Family.of(scores["p"]))
-    return annotate(gdf, new)
+    return new
 
 
 @dataclass(frozen=True)
@@ -128,12 +140,19 @@ class GlobalTest:
 
 @functools.singledispatch
 def run_global(gdf: gpd.GeoDataFrame, test: GlobalTest, weights: Weights) -> pd.DataFrame:
+    on_one_map = functools.partial(_global_table, test)
+    return groups.tabulated(gdf, weights, test.inputs, on_one_map, test.options)
+
+
+def _global_table(
+    test: GlobalTest, gdf: gpd.GeoDataFrame, weights: Weights, inputs: Inputs
+) -> pd.DataFrame:
     rows = Rows(gdf, test.options["missing"])
-    taken = rows.take(list(test.inputs.values()))
+    taken = rows.take(list(inputs.values()))
     outcomes = []
     graphs = rows.graphs(taken, weights, diagonal=test.star)
     for cases, graph in zip(taken, graphs, strict=True):
         w = full_weights(graph, test.options["transform"], star=test.star)
         outcomes.append(test.statistic(cases.values, w, test.plan))
     sizes = [len(cases.values) for cases in taken]
-    return results.global_table(outcomes, test.options["alternative"], sizes, test.inputs)
+    return results.global_table(outcomes, test.options["alternative"], sizes, inputs)

@@ -34,6 +34,12 @@ COMMON_ARGUMENTS = {
     '`"queen"` for polygons and `"delaunay"` for points.',
     "radius": 'Of the circles: a number in the CRS\'s units, or text such as `"500 m"`.',
     "context": "Shapes to draw underneath, such as a coast or a city's districts, in any CRS.",
+    "name": 'What to draw: a result\'s prefix, such as `"md"`, or a column of numbers or of up to '
+    "20 categories. By default the latest result.",
+    "kind": 'A result\'s `"label"` (the default), its `"p"` or its `"value"`.',
+    "tooltip": "More columns to show on hovering, such as a place name.",
+    "tiles": "folium's name for the base map, or None. A frame with no CRS gets none.",
+    "m": "A folium map to draw on. By default a new one.",
     "ax": "The matplotlib axes to draw on. By default a new figure.",
 }
 HOUSEKEEPING = ("name", "missing", "rng", "n_jobs", "progress")  # these are listed last

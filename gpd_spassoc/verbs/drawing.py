@@ -6,18 +6,21 @@ from typing import TYPE_CHECKING, Any, Unpack
 import geopandas as gpd
 import numpy as np
 
-from gpd_spassoc._messages import quietly
-from gpd_spassoc.drawing import charts, classes, interactive, maps
+from gpd_spassoc._messages import check_size, quietly
+from gpd_spassoc.drawing import canvas, charts, classes, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
-from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.frames import columns, geometry, notes, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.graphs import refinements
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
-from gpd_spassoc.pipeline.options import CrossProductOptions
+from gpd_spassoc.pipeline import nulls, styles
+from gpd_spassoc.pipeline.nulls import NullOptions, Statistic
+from gpd_spassoc.pipeline.options import OneMapOptions
 from gpd_spassoc.pipeline.rows import take
-from gpd_spassoc.pipeline.verb import verb
+from gpd_spassoc.pipeline.styles import ColorOptions, MapOptions
+from gpd_spassoc.pipeline.verb import INHERITED, verb
 from gpd_spassoc.stats.inference.neighborhoods import standardize
 from gpd_spassoc.verbs.association import distance
 from gpd_spassoc.verbs.association.distance import BINS, Bins, CorrelogramOptions, VariogramOptions
@@ -27,6 +30,9 @@ if TYPE_CHECKING:
     from folium import Map
     from matplotlib.axes import Axes
 
+PASSED_ON = ("alpha", "edgecolor", "linewidth", "markersize")  # to geopandas
+MOST_MAPS = 100
+
 
 @verb()
 def plot(
@@ -34,22 +40,58 @@ def plot(
     name: Hashable | None = None,
     *,
     kind: Kind | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
-    """Map a result. Labels keep their colours from map to map, and the legend gives counts.
+    by: Columns | bool | None = None,
+    context: Any = None,
+    ax: Any = None,
+    **options: Unpack[MapOptions],
+) -> Any:
+    """Map a result or a column. Labels keep their colours from map to map, and get their counts.
 
     Args:
-        name: The result's prefix, such as `"md"`, or a column of numbers or of up to eight
-            categories, such as `"md_driver"`. By default the latest result.
-        kind: Its `"label"` (the default, if it has labels), `"p"` or `"value"`.
+        by: Draw a small map for each group of this column. By default the groups that the result
+            was tested in. False draws one map.
+        ax: The matplotlib axes to draw on, or with groups an array of them. By default new ones.
+
+    Returns:
+        The axes, or an array with those of each group.
 
     Examples:
         >>> columbus = gpd_spassoc.datasets.load("columbus")
-        >>> columbus.spassoc.local_moran("CRIME").spassoc.plot().get_title()
-        'CRIME_moran'
+        >>> print(columbus.spassoc.local_moran("CRIME").spassoc.plot().get_title())
+        CRIME: local Moran
+        5% level, no correction
     """
     geometry.shapes_of(gdf)
-    return maps.classified(gdf, classes.classify(gdf, name, kind), ax)
+    found = styles.colored(gdf, name, kind, options)
+    given: dict[str, Any] = dict(options)
+    style = {key: given[key] for key in PASSED_ON if given[key] is not None}
+    groups = _groups_to_draw(gdf, styles.chosen_name(name, options), by, ax)
+    if len(groups) < 2:
+        axes: Any = [canvas.axes(None if ax is None else np.ravel(ax)[0], options["figsize"])]
+    elif ax is None:
+        axes = canvas.grid(len(groups), maps.tallness(gdf), options["figsize"])
+    elif len(axes := np.ravel(ax)) < len(groups):
+        raise ValueError(f"ax= needs axes for {len(groups)} groups. Or draw one group's rows.")
+    if context is not None:
+        for each in axes[: max(1, len(groups))]:
+            maps.backdrop(geometry.other_shapes(context, gdf.crs, "context"), each)
+    if len(groups) < 2:
+        return maps.classified(gdf, found, axes[0], options["legend"], **style)
+    return maps.multiples(gdf, found, groups, axes, options["legend"], **style)
+
+
+def _groups_to_draw(
+    gdf: gpd.GeoDataFrame, name: Hashable | None, by: Any, ax: Any
+) -> dict[Any, Any]:
+    if by is None:
+        noted = notes.recall(gdf)
+        note = noted.get(classes.result_named(gdf, name) or next(reversed(noted), ""))
+        by = note is not None and set(note.by) <= {*gdf.columns, *gdf.index.names} and note.by
+        if by and np.size(ax) == 1 and ax is not None and not gdf.geometry.duplicated().any():
+            return {}  # regions that do not overlap fit on the one map that was given
+    groups = {} if by is False or (isinstance(by, list) and not by) else columns.groups(gdf, by)
+    check_size("This figure", len(groups), "maps", MOST_MAPS, "Use the rows of fewer groups.")
+    return groups
 
 
 @verb()
@@ -60,12 +102,13 @@ def explore(
     kind: Kind | None = None,
     tooltip: Columns | None = None,
     tiles: str | None = "OpenStreetMap",
+    m: "Map | None" = None,
+    **options: Unpack[ColorOptions],
 ) -> "Map":
     """The map of `plot`, to pan, zoom and hover over.
 
-    Args:
-        tooltip: More columns to show on hovering, such as a place name.
-        tiles: folium's name for the background, or None. A frame with no CRS gets none.
+    Returns:
+        A folium map.
 
     Examples:
         >>> sids = gpd_spassoc.datasets.load("sids").spassoc.local_g("SIDR74")
@@ -73,7 +116,9 @@ def explore(
         'Map'
     """
     shapes, crs = geometry.shapes_of(gdf)
-    return interactive.draw(gdf, shapes, crs, classes.classify(gdf, name, kind), tooltip, tiles)
+    found = styles.colored(gdf, name, kind, options)
+    look = interactive.Look(tooltip, tiles, m, options["alpha"], options["legend"])
+    return interactive.draw(gdf, shapes, crs, found, look)
 
 
 @verb()
@@ -84,7 +129,7 @@ def plot_moran(
     *,
     against: Hashable | None = None,
     ax: "Axes | None" = None,
-    **options: Unpack[CrossProductOptions],
+    **options: Unpack[OneMapOptions],
 ) -> "Axes":
     """The Moran scatterplot: each standardised value against its neighbours', coloured by label.
 
@@ -95,17 +140,44 @@ def plot_moran(
 
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.plot_moran("CRIME").get_title()
-        "Moran's I = 0.500"
+        "Moran's I = 0.500...5% level, no correction"
     """
     names = [columns.column_name(gdf, name) for name in (col, col if against is None else against)]
     options["name"] = "moran"
     cases, w = take(gdf, names, weights, options["missing"])
     with quietly():  # about the input, which `take` has reported
-        labelled = local_moran(gdf, names[0], weights, against=against, **options)[cases.keep]
+        labelled = local_moran(gdf, names[0], weights, against=against, by=None, **options)[
+            cases.keep
+        ]
     z = standardize(cases.values)
     w = full_weights(w, options["transform"])
     labels = classes.classify(labelled, "moran", "label")
     return charts.moran_scatter(z[:, 0], w @ z[:, 1], w.sum(), labels, names, ax)
+
+
+@verb(transform=INHERITED)
+def plot_null(
+    gdf: gpd.GeoDataFrame,
+    col: Hashable,
+    weights: Weights = None,
+    statistic: Statistic = "moran",
+    *,
+    ax: "Axes | None" = None,
+    **options: Unpack[NullOptions],
+) -> "Axes":
+    """Draw the reference distribution: a histogram of `null_draws`, with the observed value.
+
+    Args:
+        statistic: `"moran"`, `"geary"`, `"g"` or `"s"`.
+
+    Examples:
+        >>> gpd_spassoc.datasets.load("columbus").spassoc.plot_null("CRIME").get_title()
+        "CRIME: Moran's I = 0.5, two-sided p = 0.0002"
+    """
+    outcome = nulls.simulated(gdf, col, weights, statistic, options)
+    assert outcome.null is not None
+    p = outcome.tails.p("two-sided")
+    return charts.null(outcome.null, outcome.statistic, p, col, nulls.TITLES[statistic], ax)
 
 
 @verb()
@@ -117,7 +189,13 @@ def plot_links(
     max_length: Distance | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw the neighbour links over the map. Those that `barriers` or `max_length` cut are dashed.
+    """Draw the neighbour links over the map, with an arrowhead on those that go one way only.
+
+    The legend counts them as `links` does, so a link that goes both ways is two.
+
+    Args:
+        barriers: Lines or polygons. Links that meet one are cut, and drawn dashed.
+        max_length: Likewise for links that are longer than this.
 
     Examples:
         >>> baltimore = gpd_spassoc.datasets.load("baltimore")

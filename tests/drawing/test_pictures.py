@@ -7,8 +7,8 @@ from matplotlib.colors import to_hex
 
 from gpd_spassoc import datasets
 from gpd_spassoc.drawing.arrows import ROOM
-from gpd_spassoc.drawing.classes import P_CLASSES
 from gpd_spassoc.drawing.ink import View
+from gpd_spassoc.drawing.palettes import P_CLASSES
 from tests.maps import grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* of the moving flows are positive")
@@ -96,8 +96,8 @@ def test_cut_links_are_counted():
     wall = shapely.LineString([(2, -1), (2, 9)])
     assert list(legend(grid(4).spassoc.plot_links("rook", barriers=wall))) == [
         "barrier",
-        "links (20)",
-        "cut (4)",
+        "links (40)",
+        "cut (8)",
     ]
 
 

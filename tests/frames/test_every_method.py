@@ -18,8 +18,10 @@ from gpd_spassoc import SpassocWarning
 from gpd_spassoc.accessors import Spassoc
 from tests.maps import grid
 
-METHODS = [name for name in vars(Spassoc) if not name.startswith(("_", "plot", "explore"))]
-REQUIRED = {"by": "half", "per": "people", "k": 3, "distances": [1.5, 3]}
+# Those left out take or give other kinds of frame, and have their own tests.
+OTHERS = ("_", "plot", "explore", "to_grid", "emerging")
+METHODS = [name for name in vars(Spassoc) if not name.startswith(OTHERS)]
+REQUIRED = {"per": "people", "k": 3, "distances": [1.5, 3]}
 QUICK = {"permutations": 199}
 
 
@@ -31,7 +33,7 @@ def having(*names):
     return [method for method in METHODS if set(names) & set(parameters(method))]
 
 
-NUMERIC = [method for method in having("cols", "col", "y") if method != "join_counts"]
+NUMERIC = [method for method in having("cols", "col", "y") if "join_counts" not in method]
 WEIGHTED = [method for method in having("weights", "spec") if method != "correlogram"]
 LOCAL = [method for method in METHODS if method.startswith("local")]
 TESTS = [method for method in NUMERIC if method not in ("lag", "rates", "second_order")]
@@ -42,7 +44,10 @@ def gdf():
     frame = grid(7)
     counts = np.random.default_rng(1).integers(1, 250, 49)
     return frame.assign(
-        v=counts.astype(float), half=frame["row"] > 2, people=frame["row"] * 99 + 500
+        v=counts.astype(float),
+        half=frame["row"] > 2,
+        kind=np.where(counts > 99, "oak", "ash"),
+        people=frame["row"] * 99 + 500,
     )
 
 
@@ -52,6 +57,10 @@ def call(gdf, method, column="v", weights=None, **options):
     arguments |= {name: column for name in ("cols", "col", "y") if name in names}
     if "x" in names:
         arguments["x"] = "y"
+    if method == "compare_regions":
+        arguments["by"] = "half"
+    if method == "local_join_counts":
+        arguments["col"] = "kind"
     if method == "join_counts":
         arguments["col"] = "half"
     if method == "correlation":
@@ -71,6 +80,8 @@ def numbers(result, source, only=None):
         result = pd.DataFrame({"coef": result.params, "p": result.pvalues}).iloc[1:]
     elif isinstance(result, gpd_spassoc.Spectrum):
         return result.values
+    elif isinstance(result, pd.Series):
+        return result.to_numpy()[: None if only is None else 0]
     elif not isinstance(result, pd.DataFrame):
         return np.sort(result.cardinalities[result.cardinalities > 0])
     elif len(result) == len(source) and set(source) <= set(result):
@@ -117,7 +128,7 @@ def test_missing_rows_leave_the_others_as_after_dropna(gdf, method, fault):
 def test_missing_rows_are_labelled_and_categories_never_change(gdf, method):
     clean = call(gdf, method, name="r")["r_label"]
     with pytest.warns(SpassocWarning):
-        result = call(gdf.assign(v=gdf["v"].mask(gdf.index == 5)), method, name="r")
+        result = call(gdf.assign(**gdf[["v", "kind"]].drop(5)), method, name="r")
     assert result.loc[5, "r_label"] == "missing"
     assert result.loc[5, ["r", "r_p", "r_q"]].isna().all()
     assert result["r_label"].dtype == clean.dtype
@@ -172,6 +183,7 @@ def test_huge_offsets_and_scales_give_the_same_p(gdf, method):
 @pytest.mark.parametrize("method", LOCAL)
 def test_mostly_zero_counts_are_not_cold_spots(method):
     gdf = grid(15).assign(v=np.random.default_rng(0).poisson(0.08, 225))
+    gdf["kind"] = gdf["v"].map(str)
     if method == "local_outliers":
         with pytest.raises(ValueError, match="'v' is mostly ties"):
             call(gdf, method)

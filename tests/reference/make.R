@@ -53,6 +53,9 @@ smoothed <- EBest(sids$SID74, sids$BIR74)
 save(list(
   columbus = statistics(columbus, columbus$CRIME, columbus$HOVAL),
   sids = statistics(sids, sids$SIDR74, sids$SIDR79),
+  losh = lapply(1:2, function(a) {
+    LOSH(columbus$HOVAL, nb2listw(poly2nb(columbus)), a = a, var_hi = FALSE)[, "Hi"]
+  }),
   rates = list(
     raw = smoothed$raw, smoothed = smoothed$estmm,
     local = EBlocal(sids$SID74, sids$BIR74, poly2nb(sids), geoda = TRUE)$est,

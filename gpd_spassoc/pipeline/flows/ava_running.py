@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import advise
+from gpd_spassoc.frames import notes
 from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import results
@@ -36,7 +37,10 @@ def run_ava(frame: pd.DataFrame, source: Source, test: AvaTest, radius: Distance
             "that, as all trips from its edge head inward. To see what goes beyond the places "
             "and lengths of trips, pass null='gravity', or try local_k()."
         )
-    return source.annotate(new)
+    result = source.annotate(new)
+    null = "gravity" if test.options["null"] == "gravity" else "all flows"
+    notes.stamp(result, {test.name: f"AVA-OC against {null}"}, test.options)
+    return result
 
 
 def at_radii(

@@ -5,6 +5,8 @@ Each function names its pairs Y and its scale, and `gamma` sums and tests them.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
@@ -31,6 +33,13 @@ def moran(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
     if plan.inference in FOR_NORMAL_DATA:
         return _for_normal_data(z[:, 0], ratios.moran_matrix(w), plan)
     products = pairs.Factored.of(z, z)
+    return gamma(products, w, plan, scale=1 / w.sum())
+
+
+def bivariate_moran(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
+    """I = sum w_ij zx_i zy_j / S0. A relabelling keeps each row's x and y together."""
+    z = standardize(x)
+    products = replace(pairs.Factored.of(z[:, :1], z[:, 1:]), one_way=True)
     return gamma(products, w, plan, scale=1 / w.sum())
 
 
@@ -83,7 +92,7 @@ def gamma(
     observed = float(y.under(w, often=False)(as_it_is)[0])
     mean, variance = y.mean_and_variance(w)
     outcome = GlobalOutcome.normal(observed, mean, variance)
-    tails = outcome.tails
+    tails, null = outcome.tails, None
     if permuting and variance > 0:
         cost = float(w.nnz + COST_TO_SHUFFLE * w.shape[0]) * plan.permutations
         way_out = "Use inference='randomization'."
@@ -98,7 +107,8 @@ def gamma(
     fixed = y.constant * w.sum()
     statistic = scale * (observed + fixed)
     expected = scale * (mean + fixed)
-    return GlobalOutcome(statistic, expected, scale * outcome.std, outcome.z, tails)
+    null = None if null is None else scale * (null + fixed)
+    return GlobalOutcome(statistic, expected, scale * outcome.std, outcome.z, tails, null)
 
 
 def _null(relabelled: pairs.Relabelled, w: Sparse, plan: Plan) -> Vector:

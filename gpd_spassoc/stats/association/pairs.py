@@ -89,6 +89,7 @@ class Factored:
     row_effect: Vector
     column_effect: Vector
     constant: float
+    one_way: bool = False  # whether neither Y nor the weights need be symmetric
 
     @classmethod
     def of(cls, left: Matrix, right: Matrix) -> Factored:
@@ -107,7 +108,7 @@ class Factored:
         )
 
     def mean_and_variance(self, w: Sparse) -> tuple[float, float]:
-        """Over all relabellings. Either Y or the weights must be symmetric."""
+        """Over all relabellings."""
         ones = np.ones(len(self.left))
         whole = _decompose(
             np.column_stack([self.left, self.row_effect, ones]),
@@ -115,7 +116,18 @@ class Factored:
         )
         # Effects add nothing to the residuals, which keep more digits without them.
         pairs = whole._replace(residuals=_decompose(self.left, self.right).residuals)
-        return moments.mean_and_variance(w.shape[0], Decomposition.of_weights(w), pairs)
+        mean, variance = moments.mean_and_variance(len(ones), Decomposition.of_weights(w), pairs)
+        if not self.one_way:
+            return mean, variance
+        # The factors are centred, so the rows of left right' all sum to 0, and its columns too.
+        crossed = self.left.T @ self.right
+        squares = ((self.left.T @ self.left) * (self.right.T @ self.right)).sum()
+        other_half = Antisymmetric.of(
+            0 * ones, 0 * ones, (squares - (crossed * crossed.T).sum()) / 2
+        )
+        return mean, variance + moments.antisymmetric_variance(
+            len(ones), _other_half(w), other_half
+        )
 
     def under(self, w: Sparse, *, often: bool) -> Relabelled:
         """Gamma less the constant's part. Rearranging the links pays only if it is needed often."""
@@ -152,6 +164,11 @@ class Factored:
         return gamma
 
 
+def _other_half(w: Sparse) -> Antisymmetric:
+    half = (w - w.T) / 2
+    return Antisymmetric.of(row_sums(w), row_sums(w.T), half.data @ half.data)
+
+
 def _decompose(left: Matrix, right: Matrix) -> Decomposition:
     """The symmetric half of the matrix left right', which is never made."""
     sums = (left @ right.sum(axis=0) + right @ left.sum(axis=0)) / 2
@@ -173,13 +190,11 @@ class Unfactored:
         sums, squares = self._half(+1)
         pairs = Decomposition.of_rows(sums, squares, np.zeros(n))
         mean, variance = moments.mean_and_variance(n, Decomposition.of_weights(w), pairs)
-        other_half = (w - w.T) / 2
-        if self.pair is absolute or not other_half.nnz:
+        if self.pair is absolute or not (w - w.T).nnz:
             return mean, variance
-        weights = Antisymmetric.of(row_sums(w), row_sums(w.T), other_half.data @ other_half.data)
         other_sums, other_squares = self._half(-1)
         other_pairs = Antisymmetric.of(sums + other_sums, sums - other_sums, other_squares)
-        return mean, variance + moments.antisymmetric_variance(n, weights, other_pairs)
+        return mean, variance + moments.antisymmetric_variance(n, _other_half(w), other_pairs)
 
     def _half(self, sign: int) -> tuple[Vector, float]:
         """The row sums and the sum of squares of (Y + sign Y') / 2."""

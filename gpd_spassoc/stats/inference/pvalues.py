@@ -73,6 +73,7 @@ class GlobalOutcome(NamedTuple):
     std: float
     z: float
     tails: Tails
+    null: Vector | None = None  # its simulated values, if there are any
 
     @classmethod
     def normal(cls, statistic: float, expected: float, variance: float) -> GlobalOutcome:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations, islice
 from typing import Unpack
 
@@ -14,7 +15,8 @@ from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs import links, proximity
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.pipeline.options import AlternativeOptions, SeedOptions, seed_of
+from gpd_spassoc.pipeline import groups
+from gpd_spassoc.pipeline.options import AlternativeOptions, GroupOptions, SeedOptions, seed_of
 from gpd_spassoc.pipeline.rows import Cases, Rows
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import Matrix, Sparse
@@ -28,7 +30,7 @@ FEWEST_SOURCES = 256
 EXACT_RINGS, EXACT_PAIRS = 4, 1e7
 
 
-class CorrelationOptions(SeedOptions, AlternativeOptions):
+class CorrelationOptions(SeedOptions, AlternativeOptions, GroupOptions):
     """For `correlation`."""
 
 
@@ -64,6 +66,13 @@ def correlation(
     names = columns.column_names(gdf, cols)
     if len(names) < 2:
         raise ValueError(f"A correlation needs at least two columns, and got only {names[0]!r}.")
+    return groups.tabulated(gdf, weights, {"pairs": names}, partial(_table, options), options)
+
+
+def _table(
+    options: CorrelationOptions, gdf: gpd.GeoDataFrame, weights: Weights, inputs: groups.Inputs
+) -> pd.DataFrame:
+    names = inputs["pairs"]
     rows = Rows(gdf, options["missing"])
     has = [cases.keep for cases in rows.take([[name] for name in names])]
     table = columns.number_table(gdf, names)

@@ -11,18 +11,21 @@ from typing import Annotated, Literal, Unpack
 import geopandas as gpd
 import pandas as pd
 
-from gpd_spassoc._messages import check_size
+from gpd_spassoc._messages import Untestable, check_size
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.columns import Columns, column_name, column_names
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
+from gpd_spassoc.pipeline import groups, nulls
+from gpd_spassoc.pipeline.nulls import NullOptions, Statistic
 from gpd_spassoc.pipeline.options import GlobalOptions, plan_of
 from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
 from gpd_spassoc.pipeline.results import global_table
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.pipeline.running import GlobalStatistic, GlobalTest, Inputs, run_global
-from gpd_spassoc.pipeline.verb import Option, verb
+from gpd_spassoc.pipeline.verb import INHERITED, Option, verb
 from gpd_spassoc.stats.association import global_
+from gpd_spassoc.stats.inference.pvalues import Plan
 
 MOST_CATEGORIES = 40
 
@@ -68,9 +71,18 @@ def _test(
 
 @verb()
 def global_moran(
-    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RatioOptions]
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    against: Hashable | None = None,
+    **options: Unpack[RatioOptions],
 ) -> pd.DataFrame:
     """Moran's `I = n / (S0 sum z^2) * sum w_ij z_i z_j`. It is large where neighbours are alike.
+
+    Args:
+        against: Take the neighbours' values from this column: the bivariate Moran. Its null is
+            that neither map has a pattern. Whether they are related is for `correlation`.
 
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.global_moran(["CRIME", "HOVAL"]).round(3)
@@ -78,7 +90,12 @@ def global_moran(
         CRIME       0.50    -0.021  0.093  5.589  0.000  49
         HOVAL       0.18    -0.021  0.091  2.207  0.027  49
     """
-    return run_global(gdf, _test(global_.moran, _each(gdf, cols), options), weights)
+    if against is None:
+        return run_global(gdf, _test(global_.moran, _each(gdf, cols), options), weights)
+    if options["inference"] in global_.FOR_NORMAL_DATA:
+        raise ValueError("With against=, use inference='randomization' or 'permutation'.")
+    inputs: Inputs = {col: [col, column_name(gdf, against)] for col in column_names(gdf, cols)}
+    return run_global(gdf, _test(global_.bivariate_moran, inputs, options), weights)
 
 
 @verb()
@@ -198,16 +215,23 @@ def join_counts(
         BW       26.0     60.20  5.16 -6.63  0.00  49
         WW       38.0     30.10  4.39  1.80  0.07  49
     """
-    plan = plan_of(options["inference"], options)
+    on_one_map = partial(_join_counts, options, plan_of(options["inference"], options))
+    return groups.tabulated(gdf, weights, {col: [column_name(gdf, col)]}, on_one_map, options)
+
+
+def _join_counts(
+    options: GammaOptions, plan: Plan, gdf: gpd.GeoDataFrame, weights: Weights, inputs: Inputs
+) -> pd.DataFrame:
+    (col,) = inputs
     rows = Rows(gdf, options["missing"])
-    column = gdf[column_name(gdf, col)]
+    column = gdf[col]
     if column.dtype.kind == "f":
         columns.numbers(column)  # refuses infinity
     (cases,) = rows.take([[]], also=column.notna().to_numpy())
     codes, categories = pd.factorize(column[cases.keep], sort=True)
     columns.check_rows(len(codes), [col])
     if len(categories) < 2:
-        raise ValueError(f"Column {col!r} is constant, so it has no pattern to test.")
+        raise Untestable(f"Column {col!r} is constant, so it has no pattern to test.")
     way_out = "Join counts are for categories: bin the column, or use global_moran."
     check_size(f"Column {col!r}", len(categories), "categories", MOST_CATEGORIES, way_out)
 
@@ -223,3 +247,29 @@ def join_counts(
         for (a, in_a), (b, in_b) in combinations_with_replacement(members, 2)
     }
     return global_table(outcomes.values(), options["alternative"], len(codes), outcomes)
+
+
+@verb(transform=INHERITED)
+def null_draws(
+    gdf: gpd.GeoDataFrame,
+    col: Hashable,
+    weights: Weights = None,
+    statistic: Statistic = "moran",
+    **options: Unpack[NullOptions],
+) -> pd.Series:
+    """The reference distribution: a global statistic's values on maps that were shuffled at random.
+
+    They are the very draws that the test counts under `inference="permutation"`.
+
+    Args:
+        statistic: `"moran"`, `"geary"`, `"g"` or `"s"`.
+
+    Returns:
+        A value for each shuffled map.
+
+    Examples:
+        >>> draws = gpd_spassoc.datasets.load("columbus").spassoc.null_draws("CRIME")
+        >>> draws.agg(["mean", "std"]).round(2).tolist()
+        [-0.02, 0.09]
+    """
+    return pd.Series(nulls.simulated(gdf, col, weights, statistic, options).null, name=statistic)

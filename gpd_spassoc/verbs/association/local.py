@@ -1,6 +1,7 @@
 """Local statistics of the cross-product family: where on the map is there a pattern?"""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -9,11 +10,10 @@ import numpy as np
 
 from gpd_spassoc._messages import check_between
 from gpd_spassoc.frames import units
-from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns, column_name
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline import groups, results
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
     InferenceOptions,
@@ -30,20 +30,25 @@ from gpd_spassoc.stats.arrays import distinct_rows
 from gpd_spassoc.stats.association import interaction, local
 from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan
 
-QUADRANTS = ("high-high", "low-low", "high-low", "low-high")
+QUADRANTS = results.QUADRANTS.own
 # The second word of Moran's label says whether the neighbours are high or low for their null.
 MORAN = Labels(
     QUADRANTS,
     upper=("high-high", "low-low", "high-high", "low-low"),
     lower=("high-low", "low-high", "high-low", "low-high"),
+    title="local Moran",
 )
 LEE = Labels(
     (*QUADRANTS, "mixed"),
     upper=("high-high", "low-low", "mixed", "mixed"),
     lower=("mixed", "mixed", "high-low", "low-high"),
+    title="Lee's local L",
 )
 S = Labels(
-    ("hot spot", "cold spot", "mixed"), upper=("hot spot", "cold spot"), lower=("mixed", "mixed")
+    ("hot spot", "cold spot", "mixed"),
+    upper=("hot spot", "cold spot"),
+    lower=("mixed", "mixed"),
+    title="Lee's local S*",
 )
 LIKENESS = Labels.of("similar", "dissimilar")
 DIFFERENCE = Labels(LIKENESS.own, upper=("dissimilar",), lower=("similar",))
@@ -60,6 +65,7 @@ def local_moran(
     weights: Weights = None,
     *,
     against: Hashable | None = None,
+    quadrant: bool = False,
     **options: Unpack[CrossProductOptions],
 ) -> gpd.GeoDataFrame:
     """Find clusters of high or low values, and rows that go against their neighbours.
@@ -69,6 +75,8 @@ def local_moran(
     Args:
         against: Take the neighbours' values from this column: the bivariate local Moran. Its null
             is that this column has no pattern. Whether two maps are related is for `correlation`.
+        quadrant: Add `_quadrant`, which says for every row, significant or not, whether it and
+            its neighbours' mean are above the overall mean.
 
     Returns:
         The frame with `{col}_moran` and its `_z`, `_p`, `_q` and `_label`: `high-high`,
@@ -86,7 +94,8 @@ def local_moran(
     inputs = each_column(gdf, cols, "moran", options["name"])
     if against is not None:
         inputs = {name: [col, column_name(gdf, against)] for name, (col,) in inputs.items()}
-    return run_local(gdf, LocalTest.cross_product(local.moran, MORAN, inputs, options), weights)
+    test = LocalTest.cross_product(local.moran, MORAN, inputs, options)
+    return run_local(gdf, replace(test, quadrant=quadrant), weights)
 
 
 @verb()
@@ -96,6 +105,7 @@ def local_geary(
     weights: Weights = None,
     *,
     joint: bool = False,
+    quadrant: bool = False,
     **options: Unpack[CrossProductOptions],
 ) -> gpd.GeoDataFrame:
     """Find rows that differ from their neighbours unusually little, or unusually much.
@@ -104,6 +114,8 @@ def local_geary(
 
     Args:
         joint: Test the mean of `c_i` over the columns, in place of each column on its own.
+        quadrant: Add `_quadrant`, which says for every row, significant or not, whether it and
+            its neighbours' mean are above the overall mean.
 
     Returns:
         The frame with `{col}_geary`, or `geary` if joint, and its `_z`, `_p`, `_q` and `_label`:
@@ -117,10 +129,12 @@ def local_geary(
         Name: geary, dtype: float64
     """
     inputs = each_column(gdf, cols, "geary", options["name"])
+    if joint and quadrant and len(inputs) > 1:
+        raise ValueError("Several columns together have no one quadrant. Leave joint= out.")
     if joint:
         inputs = {options["name"] or "geary": [col for (col,) in inputs.values()]}
-    test = LocalTest.cross_product(local.geary, DIFFERENCE, inputs, options)
-    return run_local(gdf, test, weights)
+    test = LocalTest.cross_product(local.geary, DIFFERENCE.titled("local Geary"), inputs, options)
+    return run_local(gdf, replace(test, quadrant=quadrant), weights)
 
 
 @verb(transform="none")
@@ -150,7 +164,8 @@ def local_g(
     """
     inputs = each_column(gdf, cols, "g", options["name"])
     statistic = partial(local.getis_ord, star=star)
-    test = LocalTest.cross_product(statistic, HOT_COLD, inputs, options, star=star)
+    labels = HOT_COLD.titled("Getis-Ord G*" if star else "Getis-Ord G")
+    test = LocalTest.cross_product(statistic, labels, inputs, options, star=star)
     return run_local(gdf, test, weights)
 
 
@@ -238,7 +253,8 @@ def local_gamma(
     statistic = partial(local.gamma, pair=checked_pair(pair))
     by_name = {"squared": DIFFERENCE, "absolute": DIFFERENCE, "cosine": LIKENESS}
     labels = by_name.get(pair if isinstance(pair, str) else "", Labels.of("high", "low"))
-    return run_local(gdf, LocalTest.cross_product(statistic, labels, inputs, options), weights)
+    test = LocalTest.cross_product(statistic, labels.titled("local Gamma"), inputs, options)
+    return run_local(gdf, test, weights)
 
 
 @verb()
@@ -270,8 +286,20 @@ def local_interaction(
         4.1
     """
     check_between("decay", decay, 0)
-    rows = Rows(gdf, options["missing"])
     inputs = each_column(gdf, cols, "interaction", options["name"])
+    on_one_map = partial(_interaction, decay, self_distance, options)
+    return groups.annotated(gdf, None, inputs, on_one_map, options, "G with distance decay")
+
+
+def _interaction(
+    decay: float,
+    self_distance: Distance | None,
+    options: InteractionOptions,
+    gdf: gpd.GeoDataFrame,
+    weights: Weights,
+    inputs: groups.Inputs,
+) -> dict[str, Any]:
+    rows = Rows(gdf, options["missing"])
     own = 0.0 if self_distance is None else units.distance(self_distance, rows.crs, "self_distance")
     new: dict[str, Any] = {}
     for name, cases in zip(inputs, rows.take(list(inputs.values())), strict=True):
@@ -284,7 +312,7 @@ def local_interaction(
         statistic = partial(interaction.getis_ord, cases.values, space, float(decay), own)
         scores = cases.expand(_without_a_graph(statistic, options))
         new |= results.local_columns(name, scores, HOT_COLD, options, Family.of(scores["p"]))
-    return annotate(gdf, new)
+    return new
 
 
 def _without_a_graph(

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import check_between, check_count, check_size, listed, warn
+from gpd_spassoc._messages import Untestable, check_between, check_count, check_size, listed, warn
 from gpd_spassoc.frames.columns import Columns, check_rows, column_name, column_names
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.pipeline.options import LocalOptions, RowTestOptions, TestOptions, plan_of
@@ -21,8 +21,13 @@ from gpd_spassoc.stats.inference import pvalues
 from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary, Neighborhoods
 from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan
 
-LABELS = Labels(("cluster", "outlier"), upper=("outlier",), lower=("cluster",))
-OUTLIER = Labels(("outlier",), upper=("outlier",), lower=("outlier",))
+LABELS = Labels(
+    ("cluster", "outlier"),
+    upper=("outlier",),
+    lower=("cluster",),
+    title="local Mahalanobis distance",
+)
+OUTLIER = Labels(("outlier",), upper=("outlier",), lower=("outlier",), title="local outliers")
 FEWEST_GAPS = 10  # to fit a tail to
 MOST_PAIRS_OF_REGIONS = 2e7
 
@@ -149,7 +154,7 @@ def _checked_outliers(names: Sequence[Hashable], rows: Neighborhoods, plan: Plan
     check_rows(len(gaps.tested), names, least=max(FEWEST_GAPS, 2 * len(names) + 1))
     for name, is_tied in zip(names, gaps.mostly_ties(), strict=True):
         if is_tied:
-            raise ValueError(
+            raise Untestable(
                 f"Column {name!r} is mostly ties: so many rows equal each other or their "
                 "neighbours' mean that there is no usual gap to measure against. Use larger "
                 "areas, or local_md, whose permutation test allows for ties."

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc.drawing import arrows, canvas, charts, classes, interactive, maps
+from gpd_spassoc.drawing import arrows, canvas, charts, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
 from gpd_spassoc.frames.units import Distance
+from gpd_spassoc.pipeline import styles
 from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions
+from gpd_spassoc.pipeline.styles import ColorOptions, FigureOptions
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.verbs.flows import ava
 from gpd_spassoc.verbs.flows.corridors import FROM_THE_TEST, CorridorOptions, corridors
@@ -30,6 +32,7 @@ def plot_flows(
     kind: Kind | None = None,
     context: Any = None,
     ax: "Axes | None" = None,
+    **options: Unpack[FigureOptions],
 ) -> "Axes":
     """Draw flows as arrows, significant ones on top. It is `df.flows.plot`.
 
@@ -37,19 +40,20 @@ def plot_flows(
     lines grow paler where they crowd. A note below the map says if any flows are left out.
 
     Args:
-        name: As in `plot`. A table with no result is drawn in one colour.
+        name: A result's prefix, or a column. By default the latest result, or else one colour.
 
     Examples:
         >>> gpd_spassoc.datasets.house_moves().flows.ava_oc(4000).flows.plot().get_title()
-        'ava'
+        'AVA-OC against all flows...1% level, no correction'
     """
     source = Source(flows)
     ends = source.ends()
-    found = classes.classify(source.frame, name, kind, plain="flows")
+    found = styles.colored(source.frame, name, kind, options, plain="flows")
     volume = source.volume_column(required=False)
     unit = "trips" if volume is None else f"({volume})"
-    ax = _underlay(source, ends, context, ax)
-    return arrows.flows(ends, found, source.volumes(), unit, ax)
+    ax = _underlay(source, ends, context, canvas.axes(ax, options["figsize"]))
+    alpha = 1 if options["alpha"] is None else options["alpha"]
+    return arrows.flows(ends, found, source.volumes(), unit, ax, alpha, options["legend"])
 
 
 def _underlay(source: Source, ends: Ends, context: Any, ax: "Axes | None") -> "Axes":
@@ -68,17 +72,23 @@ def explore_flows(
     kind: Kind | None = None,
     tooltip: Columns | None = None,
     tiles: str | None = "OpenStreetMap",
+    m: "Map | None" = None,
+    **options: Unpack[ColorOptions],
 ) -> "Map":
     """The map of `plot_flows`, to pan, zoom and hover over. It is `df.flows.explore`.
+
+    Returns:
+        A folium map.
 
     Examples:
         >>> type(gpd_spassoc.datasets.house_moves().flows.ava_oc(4000).flows.explore()).__name__
         'Map'
     """
     source = Source(flows)
-    ends, found = source.ends(), classes.classify(source.frame, name, kind, plain="flows")
+    ends, found = source.ends(), styles.colored(source.frame, name, kind, options, plain="flows")
     lines = geometry.segments(ends.origin, ends.destination, ends.crs)
-    return interactive.draw(source.frame, lines, ends.crs, found, tooltip, tiles, directed=True)
+    look = interactive.Look(tooltip, tiles, m, options["alpha"], options["legend"])
+    return interactive.draw(source.frame, lines, ends.crs, found, look, directed=True)
 
 
 @verb(**FROM_THE_TEST)

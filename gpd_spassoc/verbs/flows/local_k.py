@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import advise, check_between
-from gpd_spassoc.frames import units
+from gpd_spassoc.frames import notes, units
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import results
@@ -93,7 +93,7 @@ def local_k(
             "min_ratio=1.5 or min_ratio=2."
         )
     name = options["name"] or "k"
-    return source.annotate(
+    result = source.annotate(
         {
             name: pd.array(scores["k"], "Int64"),
             f"{name}_expected": scores["expected"],
@@ -103,3 +103,5 @@ def local_k(
             f"{name}_label": LABELS.categorical(np.where(bundled, 0, reading.status)),
         }
     )
+    notes.stamp(result, {name: "Local flow K against gravity"}, options)
+    return result

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import check_size, counted, listed, warn
-from gpd_spassoc.frames import columns, geometry
+from gpd_spassoc.frames import columns, geometry, notes
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.graphs import links, specs
@@ -18,6 +18,7 @@ from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.flows import zoning
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
+    OneMapOptions,
     RowOptions,
 )
 from gpd_spassoc.pipeline.results import HOT_COLD, Family
@@ -148,7 +149,7 @@ def flow_local_g(
     *,
     side: Literal["origin", "destination", "both"] = "origin",
     value: Hashable | None = None,
-    **options: Unpack[CrossProductOptions],
+    **options: Unpack[OneMapOptions],
 ) -> pd.DataFrame:
     """Find hot and cold flows between zones. It is `df.flows.local_g`.
 
@@ -203,7 +204,10 @@ def flow_local_g(
         warn(f"Found {counted(isolated, 'isolate')}: flows with no neighbouring flow in the table.")
     name = options["name"] or "g"
     statistic = partial(local.getis_ord, star=True)
-    test = LocalTest.cross_product(statistic, HOT_COLD, {name: [column]}, options, star=True)
+    one_map = CrossProductOptions(**options, by=None)
+    test = LocalTest.cross_product(statistic, HOT_COLD, {name: [column]}, one_map, star=True)
     scores = test.scores(values, w, ColumnSummary.of(values), np.arange(len(values)))
     scores = results.expand(scores, keep, len(keep))
-    return source.annotate(test.columns(name, scores, Family.of(scores["p"])))
+    result = source.annotate(test.columns(name, scores, Family.of(scores["p"])))
+    notes.stamp(result, {name: f"{column}: G* among flows"}, options)
+    return result

@@ -1,0 +1,107 @@
+"""Cells of true size over some points or an area, in any CRS."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pyproj
+import shapely
+
+from gpd_spassoc._messages import check_size
+from gpd_spassoc.frames import geometry, projection, units
+from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
+from gpd_spassoc.stats.space import convex_hull
+from gpd_spassoc.stats.tessellation import Tessellation
+
+MOST_CELLS = 5e6
+TRUE_ENOUGH = 0.01  # a CRS with less distortion is drawn on as it is
+FARTHEST = 1.1e7  # metres from the middle; a third of the way round the globe
+
+
+class Canvas(NamedTuple):
+    """A plane on which areas are true, and cells are one unit apart."""
+
+    size: float
+    to_plane: pyproj.Transformer | None = None
+    middle_longitude: float | None = None
+
+    @classmethod
+    def of(cls, xy: Matrix, crs: Crs, size: float) -> Canvas:
+        space = units.space_of(xy, crs)
+        if crs is None or not (crs.is_geographic or crs.is_projected):
+            return cls(size)
+        if crs.is_projected and abs(projection.distortion(xy, crs)) < TRUE_ENOUGH:
+            return cls(size)
+        corners = space[space.hull()].xy
+        middle = space.middle(corners, np.ones(len(corners)))
+        lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*middle)
+        plane = pyproj.CRS(proj="laea", lon_0=round(lon, 2), lat_0=round(lat, 2), ellps="WGS84")
+        to_plane = pyproj.Transformer.from_crs(crs, plane, always_xy=True)
+        if not np.hypot(*to_plane.transform(*np.tile(corners, (2, 1)).T)).max() < FARTHEST:
+            raise ValueError("These points cover too much of the globe for one grid of true cells.")
+        if crs.is_geographic:
+            return cls(size, to_plane, lon + 360 * (xy[:, 0].min() > 180 and lon < 0))
+        return cls(size * crs.axis_info[0].unit_conversion_factor, to_plane)
+
+    def forward(self, xy: Matrix) -> Matrix:
+        return self._moved(xy, "FORWARD") / self.size
+
+    def back(self, xy: Matrix) -> Matrix:
+        xy = self._moved(xy * self.size, "INVERSE")
+        if self.middle_longitude is not None:  # cells run on past 180, and are not cut in two
+            xy[:, 0] -= 360 * np.rint((xy[:, 0] - self.middle_longitude) / 360)
+        return xy
+
+    def _moved(self, xy: Matrix, direction: str) -> Matrix:
+        if self.to_plane is None:
+            return xy
+        x, y = np.vstack([xy, xy[:1]]).T  # pyproj would read an array of one as a scalar
+        return np.column_stack(self.to_plane.transform(x, y, direction=direction))[: len(xy)]
+
+
+def cover(
+    xy: Matrix, crs: Crs, size: float, grid: Tessellation, area: shapely.Geometry | None
+) -> tuple[Vector, Indices]:
+    """Cells over the area, or else over the points' hull; and each point's cell, or -1."""
+    if area is not None:  # its edges will bend
+        area = shapely.segmentize(area, np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max() / 500)
+    canvas = Canvas.of(xy if area is None else shapely.get_coordinates(area), crs, size)
+    points = canvas.forward(xy)
+    if area is None:
+        region = shapely.multipoints(points[convex_hull(points)]).convex_hull
+        inside = np.ones(len(xy), bool)
+    else:
+        region = shapely.make_valid(shapely.transform(area, canvas.forward))
+        shapely.prepare(area)
+        inside = np.any(
+            [
+                shapely.intersects_xy(area, xy[:, 0] + turn, xy[:, 1])
+                for turn in geometry.turns(crs)
+            ],
+            axis=0,
+        )
+
+    bounds = np.reshape(region.bounds, (2, 2))
+    count = np.prod(np.ptp(bounds, axis=0) / (1, grid.row_height) + 1)
+    check_size("This grid", count, "cells", MOST_CELLS, "Use larger ones, or a smaller area=.")
+    low, high = grid.holding(bounds) + np.array([[-1], [2]])
+    width, height = high - low
+    cells = np.column_stack(np.divmod(np.arange(width * height), width)[::-1]) + low
+    shapes = shapely.polygons(grid.outlines(cells))
+    number = np.clip(grid.holding(points[inside]) - low, 0, (width - 1, height - 1)) @ (1, width)
+
+    shapely.prepare(region)
+    used = shapely.intersects(region, shapes) & ~shapely.touches(region, shapes)
+    if area is not None:
+        at_edge = used & ~shapely.contains(region, shapes)
+        shapes[at_edge] = geometry.main_parts(shapely.intersection(shapes[at_edge], region))[0]
+    if area is None:
+        used[number] = True
+    elif len(astray := np.flatnonzero(~used[number])):  # on the very edge of the area
+        nearest = shapely.STRtree(shapes[used]).nearest(shapely.points(points[inside][astray]))
+        number[astray] = np.flatnonzero(used)[nearest]
+    cell = np.full(len(xy), -1)
+    cell[inside] = (np.cumsum(used) - 1)[number]
+    return shapely.transform(shapes[used], canvas.back), cell

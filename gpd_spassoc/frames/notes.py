@@ -1,0 +1,44 @@
+"""What a result remembers for its picture: the test, its level, and its groups.
+
+The note is plain JSON in the frame's `attrs`. No number depends on it, so a frame may lose it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+KEY = "gpd_spassoc_results"
+
+
+class Note(NamedTuple):
+    title: str
+    alpha: float
+    adjust: str | None
+    by: list[Any]
+
+
+def stamp(result: pd.DataFrame, titles: Mapping[str, str], options: Mapping[str, Any]) -> None:
+    """Note each named result in a new frame, as the latest."""
+    by = options.get("by")
+    by = [] if by is None else list(by) if isinstance(by, list | tuple) else [by]
+    by = by if all(isinstance(name, str | int) for name in by) else []
+    notes = {name: note for name, note in recall(result).items() if name not in titles}
+    for name, title in titles.items():
+        notes[name] = Note(title, float(options["alpha"]), options["adjust"], by)
+    result.attrs = result.attrs | {KEY: [[name, *note] for name, note in notes.items()]}
+
+
+def recall(frame: pd.DataFrame) -> dict[str, Note]:
+    """Oldest first. The attrs may come from any file, so anything odd is ignored."""
+    try:
+        entries: Iterable[Any] = frame.attrs.get(KEY, [])
+        return {
+            name: Note(str(title), float(alpha), adjust, list(by))
+            for name, title, alpha, adjust, by in entries
+            if f"{name}_label" in frame.columns
+        }
+    except (TypeError, ValueError):
+        return {}

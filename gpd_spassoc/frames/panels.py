@@ -1,0 +1,97 @@
+"""A long frame, with a row for each place and step, as a table of places by steps."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gpd_spassoc._messages import counted, listed, warn
+from gpd_spassoc.frames import columns, geometry, times
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, pair_keys
+
+FEWEST_STEPS = 4
+
+
+class Panel(NamedTuple):
+    places: gpd.GeoDataFrame  # each one's first row, with the columns that never change for it
+    by_id: gpd.GeoDataFrame  # the same under the labels that ready-made weights would use
+    rows: Indices  # place x step: the row of the long frame, or -1
+    values: Matrix  # likewise, or NaN
+
+    @classmethod
+    def of(
+        cls,
+        gdf: gpd.GeoDataFrame,
+        col: Hashable,
+        time: Hashable,
+        place: Hashable | None,
+        missing: str,
+    ) -> Panel:
+        shapes, _ = geometry.shapes_of(gdf)
+        when = times.parsed(gdf[time])
+        ids = (
+            _same_shapes(shapes)
+            if place is None
+            else pd.factorize(gdf[columns.column_name(gdf, place)])[0]
+        )
+        known = np.flatnonzero(when.notna().to_numpy() & (ids >= 0))
+        columns.report_missing(len(gdf) - len(known), "places or times", missing)
+        step, steps = times.steps(when.iloc[known])
+        if len(steps) < FEWEST_STEPS:
+            raise ValueError(
+                f"Too few steps in {time!r}: {len(steps)}, and {FEWEST_STEPS} are needed."
+            )
+        ids = pd.factorize(ids[known])[0]
+        first = known[np.unique(ids, return_index=True)[1]]
+        if (again := pd.Index(pair_keys(ids, step, len(steps))).duplicated()).any():
+            row = known[again.argmax()]
+            raise ValueError(
+                "A place has repeated rows for one time, first at index "
+                f"{listed([gdf.index[row]])} ({when.iloc[row]}). Sum them first, or count events "
+                "with to_grid()."
+            )
+        if len(known) < len(first) * len(steps) / 2:
+            raise ValueError(
+                "Most places lack most steps. Count events with to_grid() first, or if shapes "
+                "change over time, name the places' ids with place=."
+            )
+        rows = np.full((len(first), len(steps)), -1)
+        rows[ids, step] = known
+        values = np.append(columns.numbers(gdf[col]), np.nan)[rows]
+        fixed = [
+            name == gdf.active_geometry_name or (name != col and _fixed(column, known, first[ids]))
+            for name, column in gdf.items()
+        ]
+        places = gdf.iloc[first, np.flatnonzero(fixed)]
+        return cls(
+            places, places if place is None else places.set_index(place, drop=False), rows, values
+        )
+
+    def complete(self, missing: str) -> Mask:
+        keep = ~np.isnan(self.values).any(axis=1) & geometry.present(
+            geometry.shapes_of(self.places)[0]
+        )
+        if not keep.all():
+            message = (
+                f"{counted(int((~keep).sum()), 'place')} with a missing step, value or geometry"
+            )
+            if missing == "raise":
+                raise ValueError(f"There are {message}. Fill them, or pass missing='omit'.")
+            warn(f"Left out {message}. If no row means no events, add zeros, as to_grid() does.")
+        return keep
+
+
+def _same_shapes(shapes: Vector) -> Indices:
+    """A number for each distinct shape, or -1. Rows that share an object are encoded once."""
+    same_object, _ = pd.factorize(np.frombuffer(shapes.tobytes(), np.uintp))
+    first = np.unique(same_object, return_index=True)[1]
+    return pd.factorize(shapely.to_wkb(shapes[first]))[0][same_object]
+
+
+def _fixed(column: pd.Series, rows: Indices, first_of_place: Indices) -> bool:
+    return column.array.take(rows).equals(column.array.take(first_of_place))

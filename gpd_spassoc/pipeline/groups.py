@@ -1,0 +1,125 @@
+"""`by=`: run a test on each group of rows as if it were a frame of its own."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import Untestable, listed, quietly, warn
+from gpd_spassoc._tasks import progress_bar
+from gpd_spassoc.frames import columns, geometry, notes
+from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.graphs.specs import Weights
+from gpd_spassoc.pipeline.options import GroupOptions, RowTestOptions
+from gpd_spassoc.pipeline.rows import SharedGraphs
+from gpd_spassoc.stats.arrays import Indices
+
+# The name of each result, and the columns that it is computed from.
+Inputs = dict[Any, list[Hashable]]
+Result = TypeVar("Result")
+Test = Callable[[gpd.GeoDataFrame, Any, Inputs], Result]  # of a frame, its weights and the inputs
+
+
+def annotated(
+    gdf: gpd.GeoDataFrame,
+    weights: Weights,
+    inputs: Inputs,
+    test: Test[dict[str, Any]],
+    options: RowTestOptions,
+    title: str,
+) -> gpd.GeoDataFrame:
+    """The frame with a local test's columns, in its own order."""
+    if options["by"] is None:
+        new = test(gdf, weights, inputs)
+    else:
+        pieces = defaultdict(list)
+        for _, rows, found in _each_group(gdf, weights, inputs, test, options):
+            for name, values in found.items():
+                pieces[name].append((rows, values))
+        order = sorted(pieces, key=lambda column: _result_of(column, inputs))
+        new = {name: _in_place(pieces[name], len(gdf)) for name in order}
+    result = annotate(gdf, new)
+    titles = {name: f"{', '.join(map(str, cols))}: {title}" for name, cols in inputs.items()}
+    notes.stamp(result, titles, options)
+    return result
+
+
+def tabulated(
+    gdf: gpd.GeoDataFrame,
+    weights: Weights,
+    inputs: Inputs,
+    test: Test[pd.DataFrame],
+    options: GroupOptions,
+) -> pd.DataFrame:
+    """A global test's table, with the groups' keys as the first levels of its index."""
+    if options["by"] is None:
+        return test(gdf, weights, inputs)
+    keys, _, tables = zip(*_each_group(gdf, weights, inputs, test, options), strict=True)
+    names = [key.name for key in columns.group_keys(gdf, options["by"])]
+    return pd.concat(tables, keys=list(keys), names=[*names, None])
+
+
+def _each_group(
+    gdf: gpd.GeoDataFrame,
+    weights: Weights,
+    inputs: Inputs,
+    test: Test[Result],
+    options: GroupOptions,
+) -> list[tuple[Any, Indices, Result]]:
+    geometry.shapes_of(gdf)
+    groups = columns.groups(gdf, options["by"])
+    without = len(gdf) - sum(map(len, groups.values()))
+    columns.report_missing(without, f"values of by={options['by']!r}", options["missing"])
+    shared = SharedGraphs(weights)
+    found, faults = [], []
+    said: dict[tuple[str, type[Warning]], list[tuple[Any, str]]] = defaultdict(list)
+    with progress_bar("groups", len(groups)) as advance:
+        for key, rows in groups.items():
+            frame, attempts = gdf.iloc[rows], [inputs]
+            with quietly() as held:
+                while attempts:
+                    some = attempts.pop(0)
+                    try:
+                        found.append((key, rows, test(frame, shared, some)))
+                    except Untestable as fault:
+                        if len(some) > 1:  # one constant column must not stop the others
+                            attempts = [{name: cols} for name, cols in some.items()]
+                        else:
+                            faults.append(f"in group {listed([key])}: {fault}")
+                            warn(f"Not tested. {fault}")
+            for message, category in dict.fromkeys(held):  # those that differ in a count are one
+                said[re.sub(r"\b\d[\d,]* (row|isolate|point)s?", "", message), category].append(
+                    (key, message)
+                )
+            advance()
+    if not found:
+        raise ValueError(f"No group could be tested, such as {faults[0] if faults else 'none'}")
+    for (_, category), cases in said.items():
+        keys, more = [key for key, _ in cases], len(cases) > 1
+        warn(f"In group{'s' * more} {listed(keys, most=20)}: {cases[0][1]}", category)
+    return found
+
+
+def _result_of(column: str, inputs: Inputs) -> int:
+    """The place of the result that a column belongs to."""
+    names = list(inputs)
+    return names.index(max((name for name in names if column.startswith(name)), key=len))
+
+
+def _in_place(pieces: list[tuple[Indices, Any]], n: int) -> Any:
+    """One column from the groups' pieces. Rows in none are missing."""
+    rows = np.concatenate([rows for rows, _ in pieces])
+    first = pieces[0][1]
+    if not isinstance(first, pd.Categorical):
+        column = np.full(n, np.nan)
+        column[rows] = np.concatenate([values for _, values in pieces])
+        return column
+    codes = np.full(n, first.categories.get_indexer(["missing"])[0])
+    codes[rows] = np.concatenate([values.codes for _, values in pieces])
+    return pd.Categorical.from_codes(codes, dtype=first.dtype)

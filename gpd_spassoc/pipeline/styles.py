@@ -1,0 +1,69 @@
+"""The options of maps, under geopandas' names."""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Annotated, Any, TypedDict
+
+import pandas as pd
+
+from gpd_spassoc._messages import check_between, check_count
+from gpd_spassoc.drawing import classes
+from gpd_spassoc.drawing.classes import Classes
+from gpd_spassoc.pipeline.verb import Option
+
+
+def _check_opacity(option: str, value: Any) -> None:
+    if value not in (None, 0, 1):
+        check_between(option, value, 0, 1)
+
+
+class ColorOptions(TypedDict, total=False):
+    column: Annotated[Hashable | None, Option(None, "The same as `name`, as geopandas calls it.")]
+    cmap: Annotated[Any, Option(None, "A matplotlib colormap, or its name, for the classes.")]
+    colors: Annotated[
+        Mapping[Any, Any] | None,
+        Option(None, 'Your own colours for some classes, such as `{"hot spot": "gold"}`.'),
+    ]
+    scheme: Annotated[
+        str | None,
+        Option(
+            None,
+            'How values are classed: `"quantiles"`, `"equal_interval"`, or any of mapclassify\'s. '
+            "By default quantiles, or classes about zero if both signs are common.",
+        ),
+    ]
+    k: Annotated[int, Option(5, "The number of classes of values.", partial(check_count, least=2))]
+    alpha: Annotated[
+        float | None, Option(None, "Opacity from 0 to 1, to let a base map show.", _check_opacity)
+    ]
+    legend: Annotated[bool, Option(True, "Whether to draw the legend.")]
+
+
+class FigureOptions(ColorOptions, total=False):
+    figsize: Annotated[
+        tuple[float, float] | None, Option(None, "The width and height of a new figure, in inches.")
+    ]
+
+
+class MapOptions(FigureOptions, total=False):
+    edgecolor: Annotated[Any, Option(None, "The colour of outlines.")]
+    linewidth: Annotated[float | None, Option(None, "Their width, in points.")]
+    markersize: Annotated[float | None, Option(None, "The area of points, in square points.")]
+
+
+def chosen_name(name: Hashable | None, options: ColorOptions) -> Hashable | None:
+    if name is not None and options["column"] is not None:
+        raise ValueError("Give name= or column=, not both: they mean the same.")
+    return options["column"] if name is None else name
+
+
+def colored(
+    frame: pd.DataFrame,
+    name: Hashable | None,
+    kind: str | None,
+    options: ColorOptions,
+    plain: str | None = None,
+) -> Classes:
+    name = chosen_name(name, options)
+    found = classes.classify(frame, name, kind, plain, options["scheme"], options["k"])
+    return found.recolored(options["cmap"], options["colors"])

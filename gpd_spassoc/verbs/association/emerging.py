@@ -1,0 +1,233 @@
+"""From raw events to counts by cell and period, and from those to emerging hot spots."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Any, Literal, Unpack
+
+import geopandas as gpd
+import numpy as np
+
+from gpd_spassoc._messages import check_count, check_size, counted, listed, warn
+from gpd_spassoc.frames import columns, geometry, grids, notes, times, units
+from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.frames.panels import Panel
+from gpd_spassoc.frames.units import Distance
+from gpd_spassoc.graphs import links
+from gpd_spassoc.graphs.specs import Weights
+from gpd_spassoc.graphs.transforms import full_weights
+from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.options import (
+    CrossProductOptions,
+    DrawOptions,
+    LabelOptions,
+    RowOptions,
+    plan_of,
+)
+from gpd_spassoc.pipeline.results import HOT_COLD, Family, Labels
+from gpd_spassoc.pipeline.rows import Cases, Rows
+from gpd_spassoc.pipeline.running import LocalTest
+from gpd_spassoc.pipeline.verb import verb
+from gpd_spassoc.stats import tessellation
+from gpd_spassoc.stats.arrays import Matrix, Sparse, divide, pair_keys
+from gpd_spassoc.stats.association import emerging, local
+from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary
+
+HISTORIES = [f"{history} {side} spot" for side in ("hot", "cold") for history in emerging.HISTORIES]
+LABELS = Labels(tuple(HISTORIES), (), ())
+MOST_ROWS = 3e7
+MOST_COMPARISONS = 2e11  # of two steps, for trends
+
+
+class EmergingOptions(DrawOptions, LabelOptions):
+    """For `emerging_hot_spots`."""
+
+
+@verb()
+def to_grid(
+    gdf: gpd.GeoDataFrame,
+    size: Distance,
+    shape: Literal["hexagon", "square"] = "hexagon",
+    *,
+    area: Any = None,
+    time: Hashable | None = None,
+    freq: str | None = None,
+    sums: Columns | None = None,
+    **options: Unpack[RowOptions],
+) -> gpd.GeoDataFrame:
+    """Count events in hexagons or squares, and by period. Empty cells and periods count as zero.
+
+    Args:
+        gdf: The events. Lines and polygons count at their centres.
+        size: The distance between the centres of neighbouring cells, such as `"50 km"`. Cells have
+            their true area in any CRS.
+        shape: `"hexagon"` or `"square"`.
+        area: Polygons to cover, and to clip the cells to. By default the events' convex hull is
+            covered with whole cells.
+        time: A column of datetimes, periods, years, or text that is not ambiguous.
+        freq: The length of a period, such as `"YS"`, `"MS"`, `"W"` or `"6h"`. Periods and whole
+            numbers need none.
+        sums: Columns to add up in each cell.
+
+    Returns:
+        A row for each `cell`, with its `count` and the sums. With `time`, a row for each cell and
+            period, which is named by its start.
+
+    Examples:
+        >>> sales = gpd_spassoc.datasets.load("baltimore")
+        >>> sales.spassoc.to_grid(20, sums="PRICE").drop(columns="geometry").head(3)
+           cell  count  PRICE
+        0     0      2  73.40
+        1     1      2  62.55
+        2     2      0   0.00
+    """
+    rows = Rows(gdf, options["missing"])
+    names = [] if sums is None else columns.column_names(gdf, sums)
+    if taken := {"cell", "count", "geometry"} & {*names, time} or {time} & set(names):
+        raise ValueError(f"The grid has its own column named {listed(taken)}. Rename yours.")
+    if time is None and freq is not None:
+        raise ValueError("freq= is the length of a period, so it needs time=.")
+    when = None if time is None else times.parsed(gdf[columns.column_name(gdf, time)])
+    (cases,) = rows.take([[]], also=None if when is None else when.notna().to_numpy())
+    outline = None if area is None else geometry.outline(area, rows.crs)
+    xy = geometry.centers(rows.shapes[cases.keep], rows.crs)
+    size = units.distance(size, rows.crs, "size")
+    cells, cell = grids.cover(xy, rows.crs, size, tessellation.SHAPES[shape], outline)
+    if (cell < 0).all():
+        raise ValueError("No event lies in area=. Check the CRS of each.")
+    if (cell < 0).any():
+        warn(f"Left out {counted(int((cell < 0).sum()), 'event')} outside area=.")
+    events, cell = np.flatnonzero(cases.keep)[cell >= 0], cell[cell >= 0]
+
+    table: dict[Hashable, Any] = {"cell": np.arange(len(cells))}
+    if when is not None:
+        period, periods = times.periods(when.iloc[events], freq)
+        way_out = "Use larger cells or longer periods."
+        check_size("This grid", float(len(cells)) * len(periods), "rows", MOST_ROWS, way_out)
+        table = {"cell": np.tile(table["cell"], len(periods)), time: periods.repeat(len(cells))}
+        cell = pair_keys(period, cell, len(cells))
+    table["count"] = np.bincount(cell, minlength=len(table["cell"]))
+    for name in names:
+        values = columns.numbers(gdf[name])[events]
+        if unknown := int(np.isnan(values).sum()):
+            columns.report_missing(
+                unknown, f"values of {name!r}, from its sums", options["missing"]
+            )
+        table[name] = np.bincount(cell, np.nan_to_num(values), len(table["cell"]))
+    return gpd.GeoDataFrame(table, geometry=cells[table["cell"]], crs=rows.crs)
+
+
+@verb(adjust="fdr")
+def emerging_hot_spots(
+    gdf: gpd.GeoDataFrame,
+    col: Hashable,
+    time: Hashable,
+    weights: Weights = None,
+    *,
+    place: Hashable | None = None,
+    window: int = 1,
+    reference: Literal["all", "step"] = "all",
+    per_step: bool = False,
+    **options: Unpack[EmergingOptions],
+) -> gpd.GeoDataFrame:
+    """Find hot and cold spots that are new, growing, fading or lasting, in ArcGIS's categories.
+
+    Getis-Ord G* is tested for each place and step, among neighbours in space and time. The trend
+    test is Mann-Kendall's, with a null that allows for serial correlation.
+
+    Args:
+        gdf: A row for each place and step, as from `to_grid`. A place that lacks a step, or a
+            value, is `missing`.
+        time: The column of steps. They must be evenly spaced.
+        weights: Which places are neighbours.
+        place: The column of places' ids. By default, rows with the same geometry are one place.
+        window: The number of earlier steps that count among the neighbours.
+        reference: Compare with `"all"` steps, or standardise each `"step"` alone, which takes
+            out a rise over the whole map.
+        per_step: Return the frame itself with G*, as `local_g` names it.
+        name: The prefix of the label, in place of `emerging`. The other columns then get it too.
+
+    Returns:
+        A row for each place: `hot_share` and `cold_share` of its steps, `trend_z`, `trend_p`, and
+            `emerging_label`: a `new`, `consecutive`, `intensifying`, `persistent`, `diminishing`,
+            `sporadic`, `oscillating` or `historical` hot or cold spot.
+
+    Examples:
+        >>> states = gpd_spassoc.datasets.load("us_income")
+        >>> result = states.spassoc.emerging_hot_spots("income", "year", reference="step")
+        >>> result.set_index("state")["emerging_label"][["Connecticut", "Alabama"]].tolist()
+        ['sporadic hot spot', 'sporadic cold spot']
+    """
+    check_count("window", window, 0)
+    panel = Panel.of(
+        gdf,
+        columns.column_name(gdf, col),
+        columns.column_name(gdf, time),
+        place,
+        options["missing"],
+    )
+    steps = panel.values.shape[1]
+    if window >= steps:
+        raise ValueError(f"window={window} must be less than the {steps} steps of {time!r}.")
+    rows = Rows(panel.by_id, options["missing"])
+    keep = panel.complete(options["missing"])
+    columns.check_rows(int(keep.sum()), [col])
+    cases = Cases(keep, panel.values[keep])
+    values = cases.values
+    columns.check_values(values.reshape(-1, 1), [col])
+    columns.advise_on_codes(values.ravel(), col)
+    if reference == "step":
+        values = np.nan_to_num(divide(values - values.mean(axis=0), values.std(axis=0)))
+    (w,) = rows.graphs([cases], weights, diagonal=True)
+    v = full_weights(w, "none", star=True)
+    name = options["name"] or (f"{col}_g" if per_step else "emerging")
+    scores = _g_star(values, v, window, options)
+    family = Family.of(scores["p"])
+
+    if per_step:
+        scores = results.expand(scores, panel.rows[cases.keep].T.ravel(), len(gdf))
+        result = annotate(gdf, results.local_columns(name, scores, HOT_COLD, options, family))
+        notes.stamp(result, {name: f"{col}: G* in space and time"}, {**options, "by": time})
+        return result
+
+    significant = family.adjusted(scores["p"], options["adjust"]) <= options["alpha"]
+    hot, cold = ((significant & (scores["label"] == side)).reshape(steps, -1).T for side in (0, 1))
+    plan = plan_of("permutation", options)
+    work = (len(values) + plan.permutations) * steps**2 / 2
+    check_size("The trend test", work, "comparisons", MOST_COMPARISONS, "Use longer periods.")
+    # Windows overlap, which would make a trend of its own. So this is each step's own sum.
+    z, tails = emerging.trend_test(v @ values, plan)
+    p = tails.p("two-sided")
+    code = emerging.history(hot, cold, np.sign(z) * (p <= options["alpha"]))
+    found = {
+        "hot_share": hot.mean(axis=1),
+        "cold_share": cold.mean(axis=1),
+        "trend_z": z,
+        "trend_p": p,
+    }
+    alone = links.isolated(w)
+    prefix = "" if options["name"] is None else f"{name}_"
+    new = cases.expand({prefix + key: np.where(alone, np.nan, each) for key, each in found.items()})
+    code = np.select([alone, code < 0], [results.UNTESTED, results.NOT_SIGNIFICANT], code)
+    new[f"{name}_label"] = LABELS.categorical(cases.expand({name: code})[name])
+    result = annotate(panel.places, new)
+    notes.stamp(result, {name: f"{col}: emerging hot spots"}, options)
+    return result
+
+
+def _g_star(values: Matrix, v: Sparse, window: int, options: EmergingOptions) -> results.Scores:
+    """For all places, step after step."""
+    n, steps = values.shape
+    links.check_links(
+        "The graph in space and time",
+        float(v.nnz) * steps * (window + 1),
+        "Use a shorter window, or fewer cells.",
+    )
+    settings = CrossProductOptions(
+        **options, transform="none", inference="permutation", alternative="two-sided", by=None
+    )
+    statistic = partial(local.getis_ord, star=True)
+    test = LocalTest.cross_product(statistic, HOT_COLD, {}, settings, star=True)
+    x = values.T.reshape(-1, 1)
+    w = emerging.space_time_weights(v, steps, window)
+    return test.scores(x, w, ColumnSummary.of(x), np.arange(n * steps))

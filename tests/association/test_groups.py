@@ -1,0 +1,72 @@
+"""`by=` equals a loop over the groups."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+from gpd_spassoc import SpassocWarning
+from gpd_spassoc.graphs import specs
+from tests.frames.test_every_method import LOCAL, METHODS, call, parameters
+from tests.maps import grid
+
+GLOBAL = [m for m in METHODS if m.startswith("global") or m in ("join_counts", "correlation")]
+
+
+@pytest.fixture
+def years():
+    frames = [grid(6, year).assign(year=year) for year in (2021, 2019, 2020)]
+    frames[2] = frames[2].drop([4, 17])
+    long = pd.concat(frames).sample(frac=1, random_state=0)
+    return long.assign(v=long["x"], half=long["y"] > 0, kind=np.where(long["x"] > 1, "oak", "ash"))
+
+
+@pytest.mark.parametrize("method", LOCAL)
+def test_local_results_keep_the_frames_order(years, method):
+    found = call(years, method, by="year", adjust="fdr", alpha=0.9)
+    assert found.index.equals(years.index)
+    for year, rows in years.groupby("year"):
+        expected = call(rows, method, adjust="fdr", alpha=0.9)
+        pd.testing.assert_frame_equal(found[found["year"] == year], expected)
+
+
+@pytest.mark.parametrize("method", GLOBAL)
+def test_global_results_gain_the_keys(years, method):
+    assert "by" in parameters(method)
+    found = call(years, method, by="year")
+    assert list(found.index.get_level_values("year").unique()) == [2019, 2020, 2021]
+    for year, rows in years.groupby("year"):
+        pd.testing.assert_frame_equal(found.loc[year], call(rows, method))
+
+
+def test_several_keys_may_be_columns_or_levels(years):
+    found = years.set_index("year").spassoc.global_moran("x", "knn:3", by=["year", "half"])
+    expected = years.query("year == 2020 and half").spassoc.global_moran("x", "knn:3")
+    pd.testing.assert_frame_equal(found.loc[2020, True], expected)
+
+
+def test_groups_on_one_geometry_share_one_graph(monkeypatch):
+    long = pd.concat([grid(6, year).assign(year=year) for year in range(5)])
+    long["geometry"] = shapely.from_wkb(shapely.to_wkb(long.geometry.array))
+    built, neighbors = [], specs.neighbors
+    monkeypatch.setattr(specs, "neighbors", lambda *a, **k: built.append(1) or neighbors(*a, **k))
+    for weights in "rook", grid(6).spassoc.weights():
+        built.clear()
+        long.spassoc.local_moran("x", weights, by="year", permutations=9)
+        assert len(built) == 1
+
+
+def test_a_small_or_constant_group_is_named_and_the_rest_go_on(years):
+    years.loc[years["year"] == 2019, "x"] = 1.0
+    years = pd.concat([years, years.head(2).assign(year=1999), years.head(1).assign(year=None)])
+    with pytest.warns(SpassocWarning) as caught:
+        result = years.spassoc.local_moran(["x", "y"], by="year")
+    said = " ".join(str(each.message) for each in caught)
+    assert "2019: Not tested. Column 'x' is constant" in said
+    assert "1999: Not tested. Too few rows" in said
+    assert "1 row with missing values of by=" in said
+    assert np.array_equal(result["x_moran_label"] == "missing", ~years["year"].isin([2020, 2021]))
+    assert np.array_equal(result["y_moran_p"].notna(), years["year"].isin([2019, 2020, 2021]))
+    assert list(result.filter(like="moran").columns[:2]) == ["x_moran", "x_moran_z"]
+    with pytest.raises(ValueError, match="No group could be tested"):
+        grid(3).spassoc.local_moran("x", by="row")
