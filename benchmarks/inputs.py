@@ -91,3 +91,12 @@ def _taxis() -> pd.DataFrame:
 def city_flows(n: int, seed: int = 0) -> pd.DataFrame:
     """The same city with more trips, in metres. Here the density does grow."""
     return cities.city_flows(_taxis(), n, np.random.default_rng(seed))
+
+
+def long_and_wide(n: int, steps: int) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """Counts on a lattice, with a row for each cell and step, and with a column for each step."""
+    cells = gpd_spassoc.datasets.lattice(int(np.sqrt(n)))
+    counts = np.random.default_rng(0).poisson(2.0, (len(cells), steps))
+    long = pd.concat([cells] * steps, ignore_index=True)
+    long = long.assign(step=np.arange(len(long)) // len(cells), x=counts.T.ravel())
+    return long, gpd.GeoDataFrame(counts, geometry=cells.geometry)

@@ -36,8 +36,9 @@ def ava(table: Any, radius: float = 1000) -> Any:
     return table.flows.ava_oc(radius)["ava"]
 
 
-def sar(gdf: Any) -> Any:
-    return gdf.spassoc.sar("y", ["a", "b"], "queen").params
+def sar(gdf: Any, **options: Any) -> Any:
+    params = gdf.spassoc.sar("y", ["a", "b"], "queen", **options).params
+    return params[sorted(params.index, key=lambda name: name in ("rho", "lambda"))]  # as peers do
 
 
 def given(weights: Callable[[Any], Any]) -> Callable[[int], Any]:
@@ -57,6 +58,13 @@ def zone_table(n: int) -> Any:
 
 
 N, POLYGONS = 100_000, inputs.polygons
+FURTHER_MODELS: dict[str, dict[str, Any]] = {
+    "slx": {"model": "slx"},
+    "sdem": {"model": "sdem"},
+    "sac": {"model": "sac"},
+    "lag-gmm": {"estimator": "gmm"},
+    "error-gmm": {"model": "error", "estimator": "gmm"},
+}
 GEODA, STEPS = "pygeoda", "the paper's steps"
 
 PEERS = {
@@ -164,6 +172,18 @@ PEERS = {
         peers.spatialreg_lag,
         1e-4,
     ),
+    **{
+        f"sar-{name}": Job(
+            f"`sar`, {name}",
+            inputs.lag_model,
+            3000,
+            partial(sar, **options),
+            "spreg",
+            partial(peers.spreg_fit, name=name),
+            None if name == "sac" else 1e-4,
+        )
+        for name, options in FURTHER_MODELS.items()
+    },
     "auto": Job(
         '`local_moran(adjust="fdr")`',
         POLYGONS,
@@ -179,9 +199,29 @@ PEERS = {
         )
         for name, work in {
             "local_outliers": lambda g: g.spassoc.local_outliers(COLUMNS),
+            "local_losh": lambda g: g.spassoc.local_losh("a"),
+            "local_join_counts": lambda g: g.eval("a = a > 1").spassoc.local_join_counts("a"),
             "correlation": lambda g: g.spassoc.correlation(["a", "b"]),
         }.items()
     },
+    "by": Job(
+        "`local_moran(by=)`, 100 groups",
+        lambda n: inputs.long_and_wide(n, 100),
+        10_000,
+        lambda both: both[0].spassoc.local_moran("x", by="step"),
+        "the same on 100 columns",
+        lambda both: both[1].spassoc.local_moran(range(100)),
+        None,
+    ),
+    "emerging": Job(
+        "`emerging_hot_spots`, 60 steps",
+        lambda n: inputs.long_and_wide(n, 60)[0],
+        10_000,
+        lambda long: long.spassoc.emerging_hot_spots("x", "step"),
+        "esda's `G_Local`, 999",
+        peers.esda_space_time_g,
+        None,
+    ),
     "eigenvectors": Job(
         "200 leading eigenvectors",
         POLYGONS,
@@ -258,6 +298,16 @@ HARD = {
         lambda n: datasets.load("ny_commuting").flows(zones=datasets.load("ny_counties")),
         1954,
         lambda flows: flows.local_k("20 km", weighted=True),
+    ),
+    **{
+        f"large-{name}": Job(f"`sar`, {name}", inputs.lag_model, N, partial(sar, **options))
+        for name, options in FURTHER_MODELS.items()
+    },
+    "esf-counts": Job(
+        "Poisson `esf`, 200 candidates",
+        lambda n: inputs.lag_model(n).assign(y=lambda g: np.rint(np.exp(g["y"] / 3))),
+        N,
+        lambda g: g.spassoc.esf("y", ["a", "b"], family="poisson"),
     ),
     "esf": Job(
         "`esf`, 200 candidates", inputs.lag_model, N, lambda g: g.spassoc.esf("y", ["a", "b"])

@@ -13,6 +13,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import scipy
+import scipy.sparse
 
 from benchmarks.inputs import COLUMNS
 from benchmarks.measure import Timed
@@ -160,3 +161,40 @@ def papers_steps(table: pd.DataFrame, radius: float, sample: int | None = None) 
             )
             found[flow, 2] = (1 + (null <= found[flow, 0]).sum()) / 1000
     return Timed((time.perf_counter() - began) * n / len(found), found[:, 0])
+
+
+def spreg_fit(gdf: gpd.GeoDataFrame, name: str) -> Any:
+    """spreg has no likelihood for SAC, so that one is its fit by moments."""
+    import spreg
+    from libpysal.weights import Queen
+
+    w = Queen.from_dataframe(gdf, use_index=False)
+    w.transform = "r"
+    model, options = {
+        "slx": (spreg.OLS, {"slx_lags": 1}),
+        "sdem": (spreg.ML_Error, {"slx_lags": 1, "method": "LU"}),
+        "sac": (spreg.GM_Combo, {}),
+        "lag-gmm": (spreg.GM_Lag, {"robust": "white"}),
+        "error-gmm": (spreg.GM_Error_Het, {}),
+    }[name]
+    return model(gdf[["y"]].to_numpy(), gdf[["a", "b"]].to_numpy(), w=w, **options).betas.ravel()
+
+
+def esda_space_time_g(long: gpd.GeoDataFrame) -> Timed:
+    """esda is handed the graph in space and time, so only its test is timed."""
+    import esda
+    from libpysal.weights import W
+
+    steps = long["step"].nunique()
+    near = long[long["step"] == 0].spassoc.weights().sparse + scipy.sparse.eye_array(
+        len(long) // steps
+    )
+    back = scipy.sparse.eye_array(steps) + scipy.sparse.eye_array(steps, k=-1)
+    graph = scipy.sparse.csr_matrix(
+        scipy.sparse.kron(back, near) - scipy.sparse.eye_array(len(long))
+    )
+    graph.eliminate_zeros()
+    w = W.from_sparse(graph)
+    began = time.perf_counter()
+    esda.G_Local(long["x"].to_numpy(float), w, "B", star=True, n_jobs=2, keep_simulations=False)
+    return Timed(time.perf_counter() - began, None)

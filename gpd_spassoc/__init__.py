@@ -58,7 +58,7 @@ from gpd_spassoc.verbs.flows.shuffle import shuffle
 from gpd_spassoc.verbs.flows.vectors import to_lines, vectors
 from gpd_spassoc.verbs.flows.zones import aggregate, crosstab, flow_local_g
 from gpd_spassoc.verbs.graphs import lag, links, weights
-from gpd_spassoc.verbs.regression import compare_weights, ols, sar
+from gpd_spassoc.verbs.regression import compare_models, compare_weights, ols, sar
 
 _hook.install()
 
@@ -80,6 +80,7 @@ __all__ = [
     "ava_oc",
     "ava_sweep",
     "compare_filters",
+    "compare_models",
     "compare_regions",
     "compare_weights",
     "correlation",

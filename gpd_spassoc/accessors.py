@@ -115,6 +115,7 @@ class Spassoc:
 
     ols = Method(regression.ols)
     sar = Method(regression.sar)
+    compare_models = Method(regression.compare_models)
     compare_weights = Method(regression.compare_weights)
 
     spectrum = Method(eigen.spectrum)

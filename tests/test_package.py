@@ -35,6 +35,7 @@ SPASSOC = """
     emerging_hot_spots
     null_draws
     plot_null
+    compare_models
 """
 FLOWS = """
     ava_oc ava_sweep local_k corridors shuffle vectors to_lines aggregate crosstab gravity

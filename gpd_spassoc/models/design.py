@@ -190,9 +190,12 @@ def _with_dummies(data: pd.DataFrame) -> tuple[list[Hashable], Matrix]:
 
 
 def checked_fit(
-    design: Design, x: Matrix, names: Sequence[Hashable], more: int = 0
+    design: Design, x: Matrix, names: Sequence[Hashable], more: int = 0, *, perfect: bool = False
 ) -> LeastSquares:
-    """Refuse a model that cannot be estimated. `more` counts parameters beyond the columns of x."""
+    """Refuse a model that cannot be estimated, or unless it may be `perfect`, one with no error.
+
+    `more` counts parameters beyond the columns of x.
+    """
     n, p = len(x), len(names) + more
     if n <= p:
         raise ValueError(
@@ -204,7 +207,8 @@ def checked_fit(
             f"{names[found[0]]!r} is collinear with {listed(names[j] for j in found[1])}, "
             "so their effects cannot be told apart. Drop one of them."
         )
-    check_imperfect(design, fit.residuals(design.y))
+    if not perfect:
+        check_imperfect(design, fit.residuals(design.y))
     return fit
 
 

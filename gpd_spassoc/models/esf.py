@@ -26,7 +26,7 @@ class Rules(NamedTuple):
 LARGE, DEFAULT_CAP = 2_000, 200  # above this many rows, candidates are capped
 
 
-def _candidates(t: Sparse, statistic: str, rules: Rules) -> tuple[list[int], Matrix, bool]:
+def candidates_of(t: Sparse, statistic: str, rules: Rules) -> tuple[list[int], Matrix, bool]:
     """Their numbers in the whole spectrum, their vectors, and whether the cap cut any off."""
     n = t.shape[0]
     cap = min(n - 1, rules.max_candidates or (DEFAULT_CAP if n > LARGE else n))
@@ -49,11 +49,15 @@ class EsfResult(OlsResult):
         selected: The eigenvectors' numbers, in order of entry. Number 1 is the most clustered.
         n_candidates: How many eigenvectors there were to choose from.
         diagnostics: The row `moran`, for the residuals.
+
+    For counts, `fittedvalues` and `predict()` are expected counts, while `x_part` and
+    `spatial_filter` add up to the log rate or the log odds. In place of the R squared there are
+    `deviance`, `dispersion` (1 for Poisson or binomial noise) and `resid_pearson`.
     """
 
     def __init__(self, design: Design, w: Sparse, t: Sparse, statistic: str, rules: Rules) -> None:
         plain = checked_fit(design, design.x, design.names)
-        numbers, vectors, capped = _candidates(t, statistic, rules)
+        numbers, vectors, capped = candidates_of(t, statistic, rules)
         chosen = selection.forward(
             plain.residuals(design.y), plain.q, vectors, w, rules.select, rules.alpha
         )
@@ -61,8 +65,12 @@ class EsfResult(OlsResult):
         names = [f"ev{number}" for number in self.selected]
         super().__init__(design, w, f"Eigenvector filter ({statistic})", vectors[:, chosen], names)
         self._filter = vectors[:, chosen] @ self.params.to_numpy()[len(design.names) :]
+        self._report(rules, capped)
+
+    def _report(self, rules: Rules, capped: bool) -> None:
         self._notes += [
-            f"Selected {len(chosen)} of {len(numbers)} candidate eigenvectors by {rules.select}."
+            f"Selected {len(self.selected)} of {self.n_candidates} candidate eigenvectors by "
+            f"{rules.select}."
             + (" More pass the threshold, but max_candidates caps them." if capped else ""),
             "Standard errors and p-values take no account of the selection, so they are "
             "optimistic.",

@@ -24,7 +24,12 @@ class OlsResult(ModelResult):
             `lm_sarma`.
     """
 
-    _facts: ClassVar[dict[str, str]] = ModelResult._facts | {"rsquared_adj": "adjusted R2"}
+    _facts: ClassVar[dict[str, str]] = ModelResult._facts | {
+        "rsquared": "R2",
+        "rsquared_adj": "adjusted R2",
+        "condition_number": "condition number",
+    }
+    _aic_counts = "the coefficients, but not the variance. Beside that of sar, add 2"
 
     def __init__(
         self,
@@ -33,11 +38,14 @@ class OlsResult(ModelResult):
         title: str = "Least squares",
         more: Matrix | None = None,
         more_names: Sequence[Hashable] = (),
+        robust: bool = False,
     ) -> None:
         y, names = design.y, [*design.names, *more_names]
         fit = checked_fit(design, design.x if more is None else np.hstack([design.x, more]), names)
         e, n, p = fit.residuals(y), len(y), len(names)
         covariance = e @ e / (n - p) * fit.to_x @ fit.to_x.T
+        if robust:
+            covariance = n / (n - p) * least_squares.sandwich(fit.to_x @ fit.q.T, e)
         title = f"{title} for {design.response}"
         super().__init__(
             title, design.frame, design.keep, names, fit.coefficients(y), covariance, y, e, n - p
@@ -47,8 +55,24 @@ class OlsResult(ModelResult):
         self.aic = 2 * p - 2 * self.llf
         self.rsquared = float(1 - self.ssr / (n * y.var()))
         self.rsquared_adj = 1 - (1 - self.rsquared) * (n - 1) / (n - p)
+        if robust:
+            self._notes.append("Standard errors are robust to unequal variances (HC1).")
         tests = least_squares.lagrange_tests(y, fit, w) if more is None else {}
         self.diagnostics = diagnostics(tests, least_squares.residual_moran(e, fit.q, w))
+
+    @property
+    def condition_number(self) -> float:
+        """Of the constant and the x columns, in their own units, as statsmodels has it."""
+        return float(np.linalg.cond(self._design.x))
+
+    @property
+    def residual_tests(self) -> pd.DataFrame:
+        """Rows `breusch_pagan`, of equal variances along x, and `jarque_bera`, of normality."""
+        e, x = self.resid.to_numpy()[self._keep], least_squares.LeastSquares(self._design.x)
+        return diagnostics(least_squares.residual_tests(e, x)).drop(columns="z")
+
+    def _tests(self) -> pd.DataFrame:
+        return pd.concat([self.diagnostics, self.residual_tests.dropna()])
 
     def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
         """`X b` for any frame that has the x columns; by default the fitted one.

@@ -75,6 +75,7 @@ class ModelResult:
         "aic": "AIC",
         "ssr": "RSS",
     }
+    _aic_counts: ClassVar[str] = ""
     llf: float
     aic: float
 
@@ -162,6 +163,9 @@ class ModelResult:
     def _parts(self) -> list[pd.Series]:
         return [self.fittedvalues, self.resid]
 
+    def _tests(self) -> pd.DataFrame:
+        return self.diagnostics
+
     def summary(self) -> Summary:
         """The fit, coefficients and tests, laid out for reading.
 
@@ -179,12 +183,14 @@ class ModelResult:
         }
         tables = [
             pd.DataFrame(table | {"2.5%": low, "97.5%": high}),
-            self.diagnostics.dropna(axis=1, how="all"),
+            self._tests().dropna(axis=1, how="all"),
         ]
         facts = {label: getattr(self, name) for name, label in self._facts.items()}
-        return Summary(
-            self._title, facts, [table for table in tables if not table.empty], self._notes
-        )
+        facts = {label: value for label, value in facts.items() if not np.isnan(value)}
+        notes = list(self._notes)
+        if self._aic_counts and "AIC" in facts:
+            notes.append(f"The AIC counts {self._aic_counts}.")
+        return Summary(self._title, facts, [table for table in tables if not table.empty], notes)
 
     def __repr__(self) -> str:
         return repr(self.summary())

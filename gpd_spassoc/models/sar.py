@@ -1,79 +1,145 @@
-"""Spatial autoregressive models: lag, error and Durbin."""
+"""Spatial regression: lags of y, of x and of the errors, alone or together."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import warn
+from gpd_spassoc._messages import listed, warn
 from gpd_spassoc.models.design import Design, check_imperfect, checked_fit
 from gpd_spassoc.models.result import ModelResult, diagnostics
-from gpd_spassoc.stats.arrays import Matrix, Sparse, row_sums
+from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector, row_sums
 from gpd_spassoc.stats.association import global_
 from gpd_spassoc.stats.eigen import spectrum
 from gpd_spassoc.stats.inference.pvalues import Plan
-from gpd_spassoc.stats.regression import autoregression, jacobian, least_squares
+from gpd_spassoc.stats.regression import autoregression, jacobian, least_squares, moment_fits
+from gpd_spassoc.stats.regression.autoregression import Fit, Search
+from gpd_spassoc.stats.regression.least_squares import LeastSquares
 from gpd_spassoc.stats.sparse_lu import factorize, identity
 
 EXACT_UP_TO = 500  # rows
+PROBE_CELLS = 1e6
+
+
+class Model(NamedTuple):
+    title: str
+    spatial: tuple[str, ...]  # rho is for a lag of y, and lambda for one of the errors
+    lags_x: bool
+
+
+MODELS = {
+    "slx": Model("Spatial lag of x (SLX) model", (), True),
+    "lag": Model("Spatial lag model", ("rho",), False),
+    "error": Model("Spatial error model", ("lambda",), False),
+    "durbin": Model("Spatial durbin model", ("rho",), True),
+    "sdem": Model("Spatial Durbin error model", ("lambda",), True),
+    "sac": Model("Spatial lag and error (SAC) model", ("rho", "lambda"), False),
+}
 
 
 class SarResult(ModelResult):
     """The result of `sar`. `resid` is the model's e, and `aic` counts rho and the variance.
 
+    A fit by moments has no likelihood, so its `llf` and `aic` are NaN.
+
     Attributes:
-        rho: The spatial parameter: `params["rho"]`, or `params["lambda"]` in the error model.
+        rho: `params["rho"]`. In the error models it is `params["lambda"]`, and in SLX 0.
         sigma2: The variance of e.
         diagnostics: The rows `lr`, a likelihood-ratio test against least squares on the same x
             columns, and `moran` for the residuals. The latter's p is approximate.
     """
 
-    def __init__(self, design: Design, w: Sparse, model: str, method: str) -> None:
+    _facts: ClassVar[dict[str, str]] = ModelResult._facts | {"pseudo_rsquared": "pseudo R2"}
+    _aic_counts = "every parameter, the variance included"
+
+    def __init__(
+        self,
+        design: Design,
+        w: Sparse,
+        model: str,
+        method: str,
+        estimator: str = "ml",
+        lagged: Sequence[Hashable] | None = None,
+    ) -> None:
         y, n, p = design.y, len(design.y), len(design.names)
-        self._model, self._w, self._lagged = model, w, _lagged_columns(design, w, model)
+        title, spatial, _ = MODELS[model]
+        self._model, self._w, self._lagged = model, w, _lagged_columns(design, w, model, lagged)
         lag_names: list[Hashable] = [f"{design.names[j]}_lag" for j in self._lagged]
-        x = checked_fit(design, self._widen(design.x), [*design.names, *lag_names], more=2)
-        exact = method == "exact" or (method == "auto" and n <= EXACT_UP_TO)
-        if exact:
-            spectrum.check_dense(n, "Use method='sparse'.")
-        search = jacobian.by_eigenvalues if exact else jacobian.by_factors
-        fit = (autoregression.error if model == "error" else autoregression.lag)(y, x, w, search)
+        x = checked_fit(
+            design, self._widen(design.x), [*design.names, *lag_names], len(spatial) + 1
+        )
+        fit = (
+            _by_moments(y, x, w, model)
+            if estimator == "gmm"
+            else _by_likelihood(y, x, w, spatial, method)
+        )
         check_imperfect(design, fit.residuals, tolerance=1e-6)
 
-        spatial, size = "lambda" if model == "error" else "rho", len(fit.beta)
-        order = [*range(p), size, *range(p, size)]
+        size = len(fit.beta)
+        order = [*range(p), *range(size, size + len(spatial)), *range(p, size)]
         super().__init__(
-            f"Spatial {model} model for {design.response}",
+            f"{title} for {design.response}",
             design.frame,
             design.keep,
-            [*design.names, spatial, *lag_names],
-            np.append(fit.beta, fit.peak.rho)[order],
+            [*design.names, *spatial, *lag_names],
+            np.append(fit.beta, fit.spatial)[order],
             fit.covariance[np.ix_(order, order)],
             y,
             fit.residuals,
+            None if spatial else n - size,
         )
         self._design, self._beta = design._replace(frame=self._frame), fit.beta
-        self.rho, self.sigma2 = fit.peak.rho, self.ssr / n
-        self.llf = least_squares.normal_likelihood(self.ssr, n) + float(fit.peak.log_det)
-        self.aic = 2 * (size + 2) - 2 * self.llf
-        self._multipliers = None if model == "error" else autoregression.multipliers(fit.peak, w)
-        plain = least_squares.LeastSquares(design.x).residuals(y)
+        self.rho, self.sigma2 = float(fit.spatial[0]) if spatial else 0.0, self.ssr / n
+        self.llf = least_squares.normal_likelihood(self.ssr, n)
+        self.llf += float(sum(peak.log_det for peak in fit.peaks)) if estimator == "ml" else np.nan
+        self.aic = 2 * (len(order) + 1) - 2 * self.llf
+        has_peak = "rho" in spatial and fit.peaks
+        self._multipliers = autoregression.multipliers(fit.peaks[0], w) if has_peak else None
+
+        plain = LeastSquares(design.x).residuals(y)
         ratio = max(0.0, 2 * (self.llf - least_squares.normal_likelihood(float(plain @ plain), n)))
-        moran = global_.moran(fit.residuals[:, None], w, Plan("randomization"))
-        self.diagnostics = diagnostics({"lr": (ratio, 1 + len(lag_names))}, moran)
-        for bound in fit.peak.bounds:
-            if self.rho / bound > 0.999:
-                self._notes.append(
-                    f"{spatial} = {self.rho:.5g} is at its bound of {bound:.5g}, so standard "
-                    "errors and impacts are unreliable. A trend left out of x, or ill-suited "
-                    "weights, can cause this."
-                )
-                warn(self._notes[-1])
+        tests = {"lr": (ratio, len(order) - p)} if estimator == "ml" and len(order) > p else {}
+        if spatial:
+            moran = global_.moran(fit.residuals[:, None], w, Plan("randomization"))
+        else:
+            moran = least_squares.residual_moran(fit.residuals, x.q, w)
+        self.diagnostics = diagnostics(tests, moran)
+        if estimator == "gmm":
+            self._notes.append(
+                "Fitted by moments. Standard errors are robust to unequal variances."
+            )
+        self._warn_at_bounds(fit)
+
+    def _warn_at_bounds(self, fit: Fit) -> None:
+        radius = min(row_sums(self._w).max(), row_sums(self._w.T).max())
+        bounds = [peak.bounds for peak in fit.peaks] or [(-1 / radius, 1 / radius)]
+        for name, value, both in zip(
+            MODELS[self._model].spatial, fit.spatial, bounds, strict=False
+        ):
+            for bound in both:
+                if value / bound > 0.999:
+                    where = "beyond" if value / bound > 1 else "at"
+                    self._notes.append(
+                        f"{name} = {value:.5g} is {where} its bound of {bound:.5g}, so standard "
+                        "errors and impacts are unreliable. A trend left out of x, or ill-suited "
+                        "weights, can cause this."
+                    )
+                    warn(self._notes[-1])
 
     def _widen(self, x: Matrix) -> Matrix:
         return np.hstack([x, self._w @ x[:, self._lagged]])
+
+    @property
+    def pseudo_rsquared(self) -> float:
+        """The squared correlation of y with `rho W y + X b`, as spreg has it."""
+        y = self._design.y
+        fitted = self._widen(self._design.x) @ self._beta
+        if "rho" in MODELS[self._model].spatial:
+            fitted = fitted + self.rho * (self._w @ y)
+        return float(np.corrcoef(y, fitted)[0, 1] ** 2) if np.ptp(fitted) else 0.0
 
     def impacts(self) -> pd.DataFrame:
         """What one more unit of each x does to y, averaged over the rows.
@@ -92,27 +158,40 @@ class SarResult(ModelResult):
             HOVAL   -0.28     -0.18  -0.46       0.09         0.10      0.18
         """
         p, params, rows = len(self._design.names), self.params.to_numpy(), []
-        effects, slopes = self._multipliers or (np.ones((2, 2)), np.zeros((2, 2)))  # no spillover
+        effects, slopes = self._spillover()
         split = np.array([[1, 0], [-1, 1], [0, 1]])
+        first_lag = len(params) - len(self._lagged)
         for j in range(1, p):
-            terms = [j, p + 1 + self._lagged.index(j)] if j in self._lagged else [j]
+            terms = [j, first_lag + self._lagged.index(j)] if j in self._lagged else [j]
             gradient = np.zeros((3, len(params)))
             gradient[:, terms] = split @ effects[:, : len(terms)]
             values = gradient @ params
-            gradient[:, p] = split @ slopes[:, : len(terms)] @ params[terms]
-            rows.append(
-                [*values, *np.sqrt(np.diag(gradient @ self._covariance.to_numpy() @ gradient.T))]
-            )
+            if "rho" in MODELS[self._model].spatial:
+                gradient[:, p] = split @ slopes[:, : len(terms)] @ params[terms]
+            variances = np.diag(gradient @ self._covariance.to_numpy() @ gradient.T)
+            rows.append([*values, *np.sqrt(variances)])
         kinds = ["direct", "indirect", "total"]
         return pd.DataFrame(
             rows, self.params.index[1:p], kinds + [f"{kind}_se" for kind in kinds], dtype=float
         )
 
+    def _spillover(self) -> tuple[Matrix, Matrix]:
+        """As from `autoregression.multipliers`."""
+        w = self._w
+        if "rho" not in MODELS[self._model].spatial:  # a lag of x reaches the neighbours, and stops
+            return np.array([[1, 0], [1, row_sums(w).mean()]]), np.zeros((2, 2))
+        if self._multipliers is not None:
+            return self._multipliers
+        peak = jacobian.at(w, self.rho, _search(w.shape[0], "auto"))
+        if not np.isclose(peak.rho, self.rho, rtol=1e-4, atol=1e-8):
+            raise ValueError(f"rho = {self.rho:.4g} is beyond its bound, so effects never die out.")
+        return autoregression.multipliers(peak, w)
+
     def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
         """The expected y given x alone, spillovers included: `(I - rho W)^-1 X b`.
 
-        Unlike `fittedvalues` it does not use the neighbours' observed y. In the error model it is
-        `X b`.
+        Unlike `fittedvalues` it does not use the neighbours' observed y. With no lag of y it is
+        `X b`, with any lags of x.
 
         Args:
             new: The same rows with changed x columns.
@@ -132,17 +211,56 @@ class SarResult(ModelResult):
                 f"{name!r} is missing in a row that was fitted, and every row affects the others."
             )
         trend = self._widen(x) @ self._beta
-        if self._model != "error":
+        if "rho" in MODELS[self._model].spatial:
             trend = factorize(identity(len(x)) - self.rho * self._w).solve(trend)
         return self._in_order_of(new, trend)
 
 
-def _lagged_columns(design: Design, w: Sparse, model: str) -> list[int]:
-    """The Durbin model lags every x, and the constant too where rows' weights sum differently."""
-    if model != "durbin":
+def _search(n: int, method: str) -> Search:
+    if method == "sparse" or (method == "auto" and n > EXACT_UP_TO):
+        return jacobian.by_factors
+    spectrum.check_dense(n, "Use method='sparse'.")
+    return jacobian.by_eigenvalues
+
+
+def _by_likelihood(
+    y: Vector, x: LeastSquares, w: Sparse, spatial: tuple[str, ...], method: str
+) -> Fit:
+    n, p = x.q.shape
+    if not spatial:
+        e = x.residuals(y)
+        return Fit(x.coefficients(y), e @ e / (n - p) * x.to_x @ x.to_x.T, e, [], [])
+    search = _search(n, method)
+    if len(spatial) == 1:
+        return (autoregression.lag if "rho" in spatial else autoregression.error)(y, x, w, search)
+    count = max(4, int(PROBE_CELLS / n))
+    exact = search is jacobian.by_eigenvalues or count >= n
+    probes = np.eye(n) if exact else np.random.default_rng(0).choice([-1.0, 1.0], (n, count))
+    return autoregression.both(y, x, w, search, probes)
+
+
+def _by_moments(y: Vector, x: LeastSquares, w: Sparse, model: str) -> Fit:
+    if model not in ("lag", "error"):
+        raise ValueError(
+            f"estimator='gmm' is for the lag and error models, not {model!r}. Use 'ml'."
+        )
+    return (moment_fits.lag if model == "lag" else moment_fits.error)(y, x, w)
+
+
+def _lagged_columns(
+    design: Design, w: Sparse, model: str, wanted: Sequence[Hashable] | None
+) -> list[int]:
+    """By default every x is lagged, and the constant too where rows' weights sum differently."""
+    if not MODELS[model].lags_x:
+        if wanted is not None:
+            raise ValueError(
+                f"lagged= is for 'slx', 'durbin' and 'sdem': {model!r} has no lags of x."
+            )
         return []
     sums = row_sums(w)
     lagged = list(range(int(np.ptp(sums[sums > 0]) <= 1e-9 * sums.max()), len(design.names)))
+    if wanted is not None:
+        lagged = sorted({j for name in wanted for j in _columns_of(name, design.names)})
     p = len(design.names)
     while p + len(lagged) <= len(design.y):
         found = least_squares.LeastSquares(
@@ -156,3 +274,14 @@ def _lagged_columns(design: Design, w: Sparse, model: str) -> list[int]:
             "lag."
         )
     return lagged
+
+
+def _columns_of(term: Hashable, names: list[Hashable]) -> list[int]:
+    """A category's name stands for all its dummies."""
+    starts = f"{term}[", f"C({term})["
+    found = [
+        j for j, name in enumerate(names) if j and (name == term or str(name).startswith(starts))
+    ]
+    if not found:
+        raise ValueError(f"lagged= names {term!r}, which is not among the x: {listed(names[1:])}.")
+    return found

@@ -14,16 +14,21 @@ from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.models.design import Design, Terms
 from gpd_spassoc.models.result import ModelResult
 from gpd_spassoc.pipeline.rows import Rows
-from gpd_spassoc.stats.arrays import Sparse
+from gpd_spassoc.stats.arrays import Mask, Sparse
 
 
 def prepare(
-    gdf: gpd.GeoDataFrame, y: Hashable, x: Columns | None, weights: Iterable[Weights], missing: str
+    gdf: gpd.GeoDataFrame,
+    y: Hashable,
+    x: Columns | None,
+    weights: Iterable[Weights],
+    missing: str,
+    also: Mask | bool = True,
 ) -> tuple[Design, list[Sparse]]:
     """The design, and each set of weights on its rows, untransformed."""
     rows = Rows(gdf, missing)
     terms = Terms(gdf, y, x)
-    (cases,) = rows.take([[]], also=terms.complete)
+    (cases,) = rows.take([[]], also=terms.complete & also)
     graphs = (rows.graphs([cases], each, diagonal=True)[0] for each in weights)
     return terms.design(cases.keep), list(graphs)
 

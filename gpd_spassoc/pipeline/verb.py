@@ -32,6 +32,8 @@ COMMON_ARGUMENTS = {
     "weights": 'The neighbours: `"queen"`, `"rook"`, `"delaunay"`, `"knn:4"`, `"band:500 m"`, '
     '`"block:{column}"`, a libpysal graph, a square matrix or table, or a weights file. By default '
     '`"queen"` for polygons and `"delaunay"` for points.',
+    "y": 'The column to explain, or a formula such as `"CRIME ~ INC + HOVAL"`.',
+    "x": "A column, a list of columns, or None for a constant alone. Text gets dummies.",
     "radius": 'Of the circles: a number in the CRS\'s units, or text such as `"500 m"`.',
     "context": "Shapes to draw underneath, such as a coast or a city's districts, in any CRS.",
     "name": 'What to draw: a result\'s prefix, such as `"md"`, or a column of numbers or of up to '

@@ -7,12 +7,14 @@ import geopandas as gpd
 import pandas as pd
 
 from gpd_spassoc._messages import check_between, check_count
+from gpd_spassoc.frames import geometry
 from gpd_spassoc.frames.annotation import annotate, check_name
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.models.design import Design
 from gpd_spassoc.models.esf import EsfResult, Rules
+from gpd_spassoc.models.esf_counts import CountEsfResult, exposed
 from gpd_spassoc.models.ols import OlsResult
 from gpd_spassoc.models.spectrum import Spectrum
 from gpd_spassoc.pipeline import fitting
@@ -157,6 +159,9 @@ def esf(
     y: Hashable,
     x: Columns | None = None,
     weights: Weights = None,
+    *,
+    family: Literal["gaussian", "poisson", "binomial"] = "gaussian",
+    exposure: Hashable | None = None,
     **options: Unpack[FilterOptions],
 ) -> EsfResult:
     """Fit `y = X b + E g + e`, where E are eigenvectors chosen to soak up the spatial pattern.
@@ -164,14 +169,27 @@ def esf(
     The x columns stay in, and candidates enter one at a time (Lee, Cho and Lee 2017).
 
     Args:
-        y: A column, or a formula.
+        family: `"gaussian"` for measurements, `"poisson"` for counts, or `"binomial"` for successes
+            or for 0 and 1. Errors for counts allow for overdispersion.
+        exposure: For counts, the column with the population, or with the trials.
+
+    Returns:
+        An `EsfResult`, with the vectors `selected`.
 
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.esf("CRIME", ["INC", "HOVAL"]).selected
         [4, 6, 1, 5]
     """
-    design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
-    return _filter(design, w, options["statistic"], options["transform"], options)
+    if family == "gaussian" and exposure is not None:
+        raise ValueError("exposure= is for counts. Pass family='poisson' or 'binomial' with it.")
+    geometry.shapes_of(gdf)
+    design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"], exposed(gdf, exposure))
+    statistic, transform = options["statistic"], options["transform"]
+    if family == "gaussian":
+        return _filter(design, w, statistic, transform, options)
+    t = _ratio_matrix(w, statistic, transform)
+    scaled = full_weights(w, transform)
+    return CountEsfResult(design, scaled, t, statistic, _rules(options), family, exposure)
 
 
 @verb()
@@ -216,18 +234,21 @@ def compare_filters(
     return pd.DataFrame(rows, pd.Index(list(fits), name="filter"))
 
 
-def _filter(
-    design: Design, w: Sparse, statistic: str, transform: str, options: SelectionOptions
-) -> EsfResult:
-    rules = Rules(
+def _rules(options: SelectionOptions) -> Rules:
+    return Rules(
         threshold=options["threshold"],
         select=options["select"],
         alpha=options["alpha"],
         candidates=options["candidates"],
         max_candidates=options["max_candidates"],
     )
+
+
+def _filter(
+    design: Design, w: Sparse, statistic: str, transform: str, options: SelectionOptions
+) -> EsfResult:
     t = _ratio_matrix(w, statistic, transform)
-    return EsfResult(design, full_weights(w, transform), t, statistic, rules)
+    return EsfResult(design, full_weights(w, transform), t, statistic, _rules(options))
 
 
 def _ratio_matrix(w: Sparse, statistic: str, transform: str) -> Sparse:

@@ -11,7 +11,7 @@ from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.models.ols import OlsResult
-from gpd_spassoc.models.sar import SarResult
+from gpd_spassoc.models.sar import MODELS, SarResult
 from gpd_spassoc.pipeline import fitting
 from gpd_spassoc.pipeline.options import ModelOptions, TransformOptions
 from gpd_spassoc.pipeline.verb import Option, verb
@@ -21,15 +21,7 @@ from gpd_spassoc.stats.inference.neighborhoods import standardize
 USUAL_CANDIDATES = ("delaunay", "knn:2", "knn:3", "knn:4", "knn:5")
 
 
-class SarOptions(ModelOptions, total=False):
-    model: Annotated[
-        Literal["lag", "error", "durbin"],
-        Option(
-            "lag",
-            '`"lag"` is `y = rho W y + X b + e`. `"durbin"` adds `W X theta`. `"error"` is '
-            "`y = X b + u` with `u = lambda W u + e`.",
-        ),
-    ]
+class MethodOptions(ModelOptions, total=False):
     method: Annotated[
         Literal["auto", "exact", "sparse"],
         Option(
@@ -40,19 +32,39 @@ class SarOptions(ModelOptions, total=False):
     ]
 
 
+class SarOptions(MethodOptions, total=False):
+    model: Annotated[
+        Literal["lag", "error", "durbin", "slx", "sdem", "sac"],
+        Option(
+            "lag",
+            '`"lag"` is `y = rho W y + X b + e`, and `"error"` is `y = X b + u` with '
+            '`u = lambda W u + e`. `"sac"` has both. `"slx"` adds `W X theta` to least squares, '
+            '`"durbin"` adds it to the lag model, and `"sdem"` to the error model.',
+        ),
+    ]
+    lagged: Annotated[
+        Columns | None, Option(None, "The x whose lags enter, where any do. By default all.")
+    ]
+
+
 @verb()
 def ols(
     gdf: gpd.GeoDataFrame,
     y: Hashable,
     x: Columns | None = None,
     weights: Weights = None,
+    *,
+    robust: bool = False,
     **options: Unpack[TransformOptions],
 ) -> OlsResult:
     """Fit `y = X b + e` by least squares, and test the residuals for spatial pattern.
 
     Args:
-        y: A column, or a formula such as `"CRIME ~ INC + HOVAL"`.
-        x: A column, several, or None for a constant alone.
+        robust: Give White's standard errors (HC1), which allow for unequal variances.
+
+    Returns:
+        An `OlsResult`. Its `diagnostics` are Moran's I and the Lagrange multiplier tests, and
+            its `residual_tests` are Breusch-Pagan and Jarque-Bera.
 
     Examples:
         >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME ~ INC + HOVAL")
@@ -66,7 +78,7 @@ def ols(
         lm_sarma             8.942  0.011
     """
     design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
-    return OlsResult(design, full_weights(w, options["transform"]))
+    return OlsResult(design, full_weights(w, options["transform"]), robust=robust)
 
 
 @verb()
@@ -75,12 +87,18 @@ def sar(
     y: Hashable,
     x: Columns | None = None,
     weights: Weights = None,
+    *,
+    estimator: Literal["ml", "gmm"] = "ml",
     **options: Unpack[SarOptions],
 ) -> SarResult:
-    """Fit a spatial autoregressive model by maximum likelihood.
+    """Fit a spatial regression: the lag, error, Durbin, SLX, Durbin error or SAC model.
 
     Args:
-        y: A column, or a formula.
+        estimator: `"ml"` is maximum likelihood. `"gmm"`, for the lag and error models, is the
+            method of moments, whose errors hold when variances are unequal.
+
+    Returns:
+        A `SarResult`. Read its `impacts()`, since coefficients leave the spillovers out.
 
     Examples:
         >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.sar("CRIME", ["INC", "HOVAL"])
@@ -93,7 +111,66 @@ def sar(
     """
     design, (graph,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
     w = full_weights(graph, options["transform"])
-    return SarResult(design, w, options["model"], options["method"])
+    return SarResult(design, w, options["model"], options["method"], estimator, _lagged(options))
+
+
+def _lagged(options: SarOptions) -> list[Any] | None:
+    given: Any = options["lagged"]
+    if given is None:
+        return None
+    return list(given) if pd.api.types.is_list_like(given) else [given]
+
+
+@verb()
+def compare_models(
+    gdf: gpd.GeoDataFrame,
+    y: Hashable,
+    x: Columns | None = None,
+    weights: Weights = None,
+    **options: Unpack[MethodOptions],
+) -> pd.DataFrame:
+    """Fit least squares and the six models of `sar` to the same rows, to choose among them.
+
+    Every criterion counts every parameter, the variance included. Smaller is better.
+
+    Returns:
+        A row for each `model`: its `parameters`, `rho`, `lambda`, `llf`, `aic`, `bic`,
+            `akaike_weight`, `rank` (1 has the lowest AIC), `resid_moran` and `resid_moran_p`.
+
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus")
+        >>> columbus.spassoc.compare_models("CRIME", ["INC", "HOVAL"])[["aic", "bic"]].round(1)
+                  aic    bic
+        model
+        ols     382.8  390.3
+        slx     379.9  391.3
+        lag     375.3  384.8
+        error   377.5  387.0
+        durbin  377.3  390.5
+        sdem    377.6  390.8
+        sac     377.1  388.5
+    """
+    design, (graph,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
+    w = full_weights(graph, options["transform"])
+    rows = {}
+    for model in "ols", *MODELS:
+        fit = (
+            OlsResult(design, w)
+            if model == "ols"
+            else SarResult(design, w, model, options["method"])
+        )
+        k = len(fit.params) + 1
+        own = () if model == "ols" else MODELS[model].spatial
+        first = {"parameters": k} | {
+            n: fit.params[n] if n in own else np.nan for n in ("rho", "lambda")
+        }
+        criteria = {
+            "llf": fit.llf,
+            "aic": 2 * k - 2 * fit.llf,
+            "bic": k * np.log(fit.nobs) - 2 * fit.llf,
+        }
+        rows[model] = fitting.comparison_row(fit, first | criteria, fit.params[:0], [])
+    return _ranked(pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model")), "bic")
 
 
 @verb()
@@ -133,13 +210,17 @@ def compare_weights(
     rows = []
     for graph in graphs:
         w = full_weights(graph, options["transform"])
-        fit = SarResult(design, w, options["model"], options["method"])
+        fit = SarResult(design, w, options["model"], options["method"], lagged=_lagged(options))
         morans = (z * (ratios.moran_matrix(w) @ z)).mean(axis=0)
         first = {"neighbors": w.nnz / len(z), **dict(zip(moran_names, morans, strict=True))}
         rows.append(fitting.comparison_row(fit, first, fit.params, ["ssr", "llf", "aic"]))
     table = pd.DataFrame(rows, pd.Index(list(named), name="weights", tupleize_cols=False))
+    return _ranked(table, "aic")
+
+
+def _ranked(table: pd.DataFrame, after_column: str) -> pd.DataFrame:
     evidence = np.exp((table["aic"].min() - table["aic"]) / 2)
-    after = table.columns.get_loc("aic") + 1
+    after = table.columns.get_loc(after_column) + 1
     table.insert(after, "rank", table["aic"].rank(method="min").astype(int))
     table.insert(after, "akaike_weight", evidence / evidence.sum())
     return table

@@ -107,7 +107,32 @@ three_ways <- function(map, formula, symmetric) {
   )
 }
 baltimore <- read("baltim/baltim.shp")
+further <- function(map, formula, some) {
+  w <- nb2listw(poly2nb(map))
+  of <- function(model) {
+    effects <- if (is.null(model$rho)) NULL else impacts(model, listw = w)
+    list(
+      coefficients = unname(c(model$coefficients, model$rho, model$lambda)),
+      errors = unname(c(model$rest.se, model$rho.se, model$lambda.se)),
+      llf = c(logLik(model)), aic = AIC(model), direct = unname(effects$direct), total = unname(effects$total)
+    )
+  }
+  slx <- lmSLX(formula, map, w)
+  list(
+    slx = list(
+      coefficients = unname(coef(slx)), errors = unname(sqrt(diag(vcov(slx)))), llf = c(logLik(slx)),
+      aic = AIC(slx), total = unname(impacts(slx)$impacts$total), total_se = unname(impacts(slx)$se$total)
+    ),
+    sdem = of(errorsarlm(formula, map, w, Durbin = TRUE)),
+    sac = of(sacsarlm(formula, map, w, control = list(opt_method = "nlminb", opt_control = list(rel.tol = 1e-14)))),
+    durbin = of(lagsarlm(formula, map, w, Durbin = some))
+  )
+}
 save(list(
+  further = list(
+    columbus = further(columbus, CRIME ~ INC + HOVAL, ~INC),
+    sids = further(sids, SIDR79 ~ NWR79 + SIDR74, ~NWR79)
+  ),
   columbus = three_ways(columbus, CRIME ~ INC + HOVAL, poly2nb(columbus)),
   baltimore = three_ways(baltimore, PRICE ~ NROOM + AGE + SQFT, tri2nb(st_coordinates(baltimore)))
 ), "spatialreg")

@@ -1,29 +1,33 @@
-"""The spatial lag and error models, by maximum likelihood.
+"""The spatial lag and error models, and the two together, by maximum likelihood.
 
-For a given rho both are least squares, so the search is over rho alone. Covariances come from the
-information matrix, for the coefficients and then rho.
+For a given rho each is least squares, so the search is over rho alone. Covariances come from the
+information matrix, for the coefficients and then rho, lambda or both.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector, row_sums
-from gpd_spassoc.stats.regression.jacobian import Curve, Peak
+from gpd_spassoc.stats.regression.jacobian import Curve, Peak, argmax
 from gpd_spassoc.stats.regression.least_squares import LeastSquares
 
 Search = Callable[[Sparse, Curve], Peak]
+
+MOST_ROUNDS = 12
 
 
 class Fit(NamedTuple):
     beta: Vector
     covariance: Matrix
     residuals: Vector
-    peak: Peak
+    spatial: list[float]  # rho, lambda, or both
+    peaks: list[Peak]  # likewise, if there is a likelihood
 
 
 def lag(y: Vector, x: LeastSquares, w: Sparse, search: Search) -> Fit:
@@ -47,7 +51,7 @@ def lag(y: Vector, x: LeastSquares, w: Sparse, search: Search) -> Fit:
         _information(peak, n) + unexplained @ unexplained / variance
     )
     covariance[:-1, :-1] += variance * x.to_x @ x.to_x.T
-    return Fit(beta, covariance, e, peak)
+    return Fit(beta, covariance, e, [peak.rho], [peak])
 
 
 def error(y: Vector, x: LeastSquares, w: Sparse, search: Search) -> Fit:
@@ -66,7 +70,74 @@ def error(y: Vector, x: LeastSquares, w: Sparse, search: Search) -> Fit:
     change, root = inverse @ r[:p, p], x.to_x @ inverse
     e = (plain - peak.rho * lagged) @ np.append(-change, 1)
     covariance = scipy.linalg.block_diag(e @ e / n * root @ root.T, 1 / _information(peak, n))
-    return Fit(x.coefficients(y) + x.to_x @ change, covariance, e, peak)
+    return Fit(x.coefficients(y) + x.to_x @ change, covariance, e, [peak.rho], [peak])
+
+
+def both(y: Vector, x: LeastSquares, w: Sparse, search: Search, probes: Matrix) -> Fit:
+    """y = rho W y + X b + u, with u = lambda W u + e. `probes` are for a trace: see `_overlap`."""
+    n, p = x.q.shape
+    wy = w @ y
+    plain = np.column_stack([x.q, x.residuals(wy), x.residuals(y)])
+    lagged = w @ plain
+    short, short_lagged = np.hsplit(_triangle(np.hstack([plain, lagged])), 2)
+
+    def profile(rho: float, lam: Any) -> Any:
+        r = _triangle(short - np.multiply.outer(lam, short_lagged))[..., p:, p:]
+        return _profile((r[..., 0, 1] - rho * r[..., 0, 0]) ** 2 + r[..., 1, 1] ** 2, n)
+
+    def at_best_lambda(near: Peak, rho: float) -> float:
+        def height(lam: Any) -> Any:
+            return near.curve(lam) + profile(rho, lam)
+
+        return float(height(argmax(height, near.bounds)))
+
+    # Each rho gets its best lambda. On a large frame, the log-determinant for that is exact only
+    # near the last lambda, so the search is repeated until lambda stays there.
+    second = search(w, partial(profile, 0.0))
+    for _ in range(MOST_ROUNDS):
+        first = search(w, np.vectorize(partial(at_best_lambda, second)))
+        before, second = second, search(w, partial(profile, first.rho))
+        if abs(before.curve(second.rho) - second.log_det) < 1e-6:
+            break
+    else:
+        raise ValueError("The likelihood did not converge. Try model='lag' or model='error'.")
+
+    rho, lam = first.rho, second.rho
+    filtered = plain - lam * lagged
+    basis, r = np.linalg.qr(filtered[:, :p])
+    to_x = x.to_x @ np.linalg.inv(r)
+    target = filtered[:, p:] @ (-rho, 1)
+    beta = x.coefficients(y - rho * wy) + to_x @ (basis.T @ target)
+    e = target - basis @ (basis.T @ target)
+    variance = max(e @ e / n, 1e-300)
+
+    pull = w @ first.solve(y - rho * wy - second.solve(e))  # G X b
+    pull -= lam * (w @ pull)
+    unexplained = pull - basis @ (basis.T @ pull)
+    own = [peak.trace_of_square + peak.squares for peak in (first, second)]
+    traces = np.array([first.trace, second.trace])
+    information = _overlap(w, [first, second], probes) * np.sqrt(np.outer(own, own))
+    information -= 2 * np.outer(traces, traces) / n
+    information[0, 0] += unexplained @ unexplained / variance
+    link = np.vstack([np.column_stack([-to_x @ (basis.T @ pull), np.zeros(p)]), np.eye(2)])
+    covariance = link @ np.linalg.pinv(information) @ link.T
+    covariance[:p, :p] += variance * to_x @ to_x.T
+    return Fit(beta, covariance, e, [rho, lam], [first, second])
+
+
+def _overlap(w: Sparse, peaks: list[Peak], probes: Matrix) -> Matrix:
+    """tr(G H) + tr(G'H) for the G of rho and the H of lambda, scaled to a diagonal of ones.
+
+    Each trace is a sum over probes: the identity for an exact one, or else random signs.
+    """
+    moved = [w @ peak.solve(probes) for peak in peaks]
+    traces = np.array(
+        [
+            [np.vdot(probes, w @ peak.solve(h)) + np.vdot(g, h) for h in moved]
+            for peak, g in zip(peaks, moved, strict=True)
+        ]
+    )
+    return traces / np.sqrt(np.outer(np.diag(traces), np.diag(traces)))
 
 
 def _triangle(columns: Matrix) -> Any:

@@ -34,6 +34,12 @@ class Peak(NamedTuple):
     squares: float  # tr(G'G)
     solve: Callable[[Vector], Vector]  # by (I - rho W)^-1
     bounds: Bounds  # those searched
+    curve: Curve  # the log-determinant: exact at rho, and close near it
+
+
+def at(w: Sparse, rho: float, search: Callable[[Sparse, Curve], Peak]) -> Peak:
+    """The same for a rho that was found another way, as the top of a needle."""
+    return search(w, lambda other: -1e12 * w.shape[0] * (other - rho) ** 2)
 
 
 def by_eigenvalues(w: Sparse, rest: Curve) -> Peak:
@@ -45,12 +51,14 @@ def by_eigenvalues(w: Sparse, rest: Curve) -> Peak:
     def log_det(rho: Any) -> Any:
         return np.log(np.abs(1 - np.multiply.outer(rho, values))).sum(axis=-1)
 
-    rho = _argmax(_Sum(log_det, rest), bounds)
+    rho = argmax(_Sum(log_det, rest), bounds)
     solve = functools.partial(
         scipy.linalg.lu_solve, scipy.linalg.lu_factor(np.eye(len(dense)) - rho * dense)
     )
     g = solve(dense)
-    return Peak(rho, log_det(rho), np.trace(g), (g * g.T).sum(), (g * g).sum(), solve, bounds)
+    return Peak(
+        rho, log_det(rho), np.trace(g), (g * g.T).sum(), (g * g).sum(), solve, bounds, log_det
+    )
 
 
 def by_factors(w: Sparse, rest: Curve) -> Peak:
@@ -61,11 +69,11 @@ def by_factors(w: Sparse, rest: Curve) -> Peak:
     """
     radius = min(row_sums(w).max(), row_sums(w.T).max())  # no eigenvalue is larger
     bounds, series = (-1 / radius, 1 / radius), _series(w, radius)
-    rho = _argmax(_Sum(series, rest), bounds)
+    rho = argmax(_Sum(series, rest), bounds)
     if abs(rho) * radius > 0.98:  # the true bounds may be wider
         bounds = _true_bounds(w, radius, rho)
         series = _series(w, 1 / bounds[1]) if rho > 0 else series.cutdeg(2)
-        rho = _argmax(_Sum(series, rest), bounds)
+        rho = argmax(_Sum(series, rest), bounds)
 
     def exact(rho: float) -> tuple[float, Any]:
         lu = factorize(identity(w.shape[0]) - rho * w)
@@ -89,7 +97,7 @@ def by_factors(w: Sparse, rest: Curve) -> Peak:
             latest = None
         curve, reach = corrected(rho), 0.9
         step = rho - reach * (rho - bounds[0]), rho + reach * (bounds[1] - rho)
-        better = _argmax(_Sum(curve, rest), step)
+        better = argmax(_Sum(curve, rest), step)
         if latest is not None and (
             abs(better - rho) < 1e-5 * room(rho) or room(rho) < 1e-6 / radius
         ):
@@ -100,7 +108,14 @@ def by_factors(w: Sparse, rest: Curve) -> Peak:
         raise ValueError("The likelihood did not settle with these weights. Try method='exact'.")
     slope, curvature = curve.deriv(1)(rho), curve.deriv(2)(rho)
     return Peak(
-        rho, known[rho], -slope, -curvature, _asymmetry(w, latest) - curvature, latest.solve, bounds
+        rho,
+        known[rho],
+        -slope,
+        -curvature,
+        _asymmetry(w, latest) - curvature,
+        latest.solve,
+        bounds,
+        curve,
     )
 
 
@@ -175,7 +190,7 @@ def _bounds(smallest: float, largest: float, w: Sparse) -> Bounds:
     return 1 / (smallest if smallest < -1e-9 * largest else -largest), 1 / largest
 
 
-def _argmax(curve: Curve, bounds: Bounds) -> float:
+def argmax(curve: Curve, bounds: Bounds) -> float:
     """A coarse scan finds the highest hill, and Brent's method its top."""
     middle, half = (bounds[0] + bounds[1]) / 2, (bounds[1] - bounds[0]) / 2
     grid = np.linspace(-INSIDE, INSIDE, 41)

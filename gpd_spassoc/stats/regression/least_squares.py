@@ -49,6 +49,24 @@ class LeastSquares:
         return centered - self.q @ (self.q.T @ centered)
 
 
+def sandwich(influence: Matrix, e: Vector) -> Matrix:
+    """White's covariance, given how far each row's y moves each estimate."""
+    scores = influence * e
+    return scores @ scores.T
+
+
+def residual_tests(e: Vector, fit: LeastSquares) -> dict[str, tuple[float, int]]:
+    """Chi-square tests of equal variances, as Koenker studentised it, and of normality."""
+    n, p = fit.q.shape
+    explained = 1 - divide(fit.residuals(e**2).var(), (e**2).var()) if p > 1 else np.nan
+    z = e / e.std()
+    skewness, kurtosis = (z**3).mean(), (z**4).mean()
+    return {
+        "breusch_pagan": (n * explained, p - 1),
+        "jarque_bera": (n / 6 * (skewness**2 + (kurtosis - 3) ** 2 / 4), 2),
+    }
+
+
 def normal_likelihood(ssr: float, n: int) -> float:
     return float(-n / 2 * (np.log(2 * np.pi * ssr / n) + 1))
 

@@ -1,0 +1,169 @@
+"""Eigenvector spatial filtering of counts."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from gpd_spassoc._messages import advise, listed
+from gpd_spassoc.frames import columns
+from gpd_spassoc.models.design import Design, checked_fit
+from gpd_spassoc.models.esf import EsfResult, Rules, candidates_of
+from gpd_spassoc.models.result import ModelResult, diagnostics
+from gpd_spassoc.stats.arrays import Mask, Matrix, Sparse, Vector
+from gpd_spassoc.stats.eigen import selection
+from gpd_spassoc.stats.regression import counts, least_squares
+from gpd_spassoc.stats.regression.counts import Counts, NoPeak
+from gpd_spassoc.stats.regression.least_squares import LeastSquares
+
+MOST_ROUNDS = 6
+
+
+class CountEsfResult(EsfResult):
+    """A Poisson or binomial filter, with quasi-likelihood errors."""
+
+    _facts: ClassVar[dict[str, str]] = {
+        "nobs": "rows",
+        "llf": "log-likelihood",
+        "aic": "AIC",
+        "deviance": "deviance",
+        "dispersion": "dispersion",
+    }
+    _aic_counts = "the coefficients, and takes no account of overdispersion"
+
+    def __init__(
+        self,
+        design: Design,
+        w: Sparse,
+        t: Sparse,
+        statistic: str,
+        rules: Rules,
+        family: str,
+        exposure: Hashable | None,
+    ) -> None:
+        self._exposure = exposure
+        self._counts = data = _checked_counts(design, family, exposure)
+        eta = _plain_fit(design, data)
+        numbers, vectors, capped = candidates_of(t, statistic, rules)
+        chosen = _select(design.x, vectors, data, eta, w, rules)
+        self.selected, self.n_candidates = [numbers[k] for k in chosen], len(numbers)
+        names = [*design.names, *(f"ev{number}" for number in self.selected)]
+
+        x = LeastSquares(np.hstack([design.x, vectors[:, chosen]]))
+        eta, information = counts.fit(data, x.q)
+        pearson = data.pearson(eta)
+        is_binary = data.binomial and (data.exposure == 1).all()  # which cannot be overdispersed
+        self.dispersion = 1.0 if is_binary else float(pearson @ pearson / (len(eta) - len(names)))
+        covariance = self.dispersion * x.to_x @ np.linalg.solve(information, x.to_x.T)
+        title = f"{family.title()} eigenvector filter ({statistic}) for {design.response}"
+        params, resid = x.coefficients(eta), data.y - data.mean(eta)
+        ModelResult.__init__(
+            self, title, design.frame, design.keep, names, params, covariance, data.y, resid
+        )
+        self._design = design._replace(frame=self._frame)
+        self._filter = vectors[:, chosen] @ params[len(design.names) :]
+        self.llf, self.deviance = data.likelihood(eta), data.deviance(eta)
+        self.aic = 2 * len(names) - 2 * self.llf
+        self.resid_pearson = self._series(pearson, "resid_pearson")
+        basis = np.linalg.qr(x.q * np.sqrt(data.variance(eta))[:, None])[0]
+        self.diagnostics = diagnostics({}, least_squares.residual_moran(pearson, basis, w))
+        if not is_binary:
+            self._notes.append("Standard errors are scaled by the root of the dispersion.")
+        self._report(rules, capped)
+
+    def _x_part(self, x: Matrix) -> Vector:
+        return x @ self.params.to_numpy()[: x.shape[1]]
+
+    def _tests(self) -> pd.DataFrame:
+        return self.diagnostics  # counts are neither normal nor of equal variance
+
+    def _parts(self) -> list[pd.Series]:
+        explained = self._series(self._x_part(self._design.x), "x_part")
+        spatial = self._series(self._filter, "spatial_filter")
+        return [self.fittedvalues, self.resid, self.resid_pearson, explained, spatial]
+
+    def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
+        """The expected counts, for the same rows with changed x columns or exposure."""
+        design, data = self._design, self._counts
+        x = design.x
+        if new is not None:
+            rows = self._same_rows(new)
+            x = design.matrix(rows)[design.keep]
+            data = data._replace(exposure=_exposure(rows, self._exposure)[design.keep])
+        return self._in_order_of(new, data.mean(self._x_part(x) + self._filter))
+
+
+def _exposure(frame: pd.DataFrame, name: Hashable | None) -> Vector:
+    if name is None:
+        return np.ones(len(frame))
+    values = columns.numbers(frame[columns.column_name(frame, name)])
+    columns.check_not_negative(values, name, "An exposure is a population, or a number of trials.")
+    return values
+
+
+def exposed(frame: pd.DataFrame, name: Hashable | None) -> Mask:
+    """The rows with somebody at risk. The others say nothing about a rate."""
+    return _exposure(frame, name) > 0
+
+
+def _checked_counts(design: Design, family: str, exposure: Hashable | None) -> Counts:
+    y, at_risk = design.y, _exposure(design.frame, exposure)[design.keep]
+    columns.check_not_negative(y, design.response, f"family={family!r} is for counts.")
+    if family == "binomial" and (above := y > at_risk).any():
+        trials = (
+            "1: name the trials with exposure=" if exposure is None else f"those of {exposure!r}"
+        )
+        raise ValueError(
+            f"{design.response!r} has counts above their trials, first at index "
+            f"{listed(design.frame.index[design.keep][above][:1])}. The trials are {trials}."
+        )
+    if (y % 1).any():
+        advise(
+            f"{design.response!r} holds fractions, and family={family!r} is for counts. If it is a "
+            "rate, fit the counts instead, with the population as exposure=."
+        )
+    return Counts(y, at_risk, family == "binomial")
+
+
+def _plain_fit(design: Design, data: Counts) -> Vector:
+    try:
+        return counts.fit(data, checked_fit(design, design.x, design.names, perfect=True).q)[0]
+    except NoPeak as fault:
+        if fault.separated:
+            raise ValueError(
+                f"There is separation: {listed(design.names[1:])} can fit some values of "
+                f"{design.response!r} exactly, as when a category has no events, so a coefficient "
+                "is infinite. Drop that x, or merge its categories."
+            ) from None
+        raise ValueError(
+            f"The fit for {design.response!r} did not converge. Look for extreme values in x and "
+            "the exposure."
+        ) from None
+
+
+def _select(
+    x: Matrix, vectors: Matrix, data: Counts, eta: Vector, w: Sparse, rules: Rules
+) -> list[int]:
+    """Near a fit, the model is weighted least squares. So select for that, refit, and repeat."""
+    tried: list[list[int]] = []
+    for _ in range(MOST_ROUNDS):
+        root = np.sqrt(data.variance(eta))[:, None]
+        basis = np.linalg.qr(LeastSquares(x).q * root)[0]
+        working = root[:, 0] * eta + data.pearson(eta)
+        e = working - basis @ (basis.T @ working)
+        chosen = selection.forward(
+            e, basis, vectors * root / root.mean(), w, rules.select, rules.alpha
+        )
+        while True:
+            try:
+                eta = counts.fit(data, LeastSquares(np.hstack([x, vectors[:, chosen]])).q)[0]
+                break
+            except NoPeak:  # with enough vectors, zeros and ones can be told apart exactly
+                chosen.pop()
+        if sorted(chosen) in tried:
+            break
+        tried.append(sorted(chosen))
+    return chosen
