@@ -5,11 +5,16 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 extra_css: [style.css]
+hooks: [docs/typeset.py]
+exclude_docs: |
+  typeset.py
+  __pycache__/
 validation:
   omitted_files: warn
   anchors: warn
   unrecognized_links: warn
 markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight
   - pymdownx.superfences
 plugins:
@@ -29,16 +34,18 @@ plugins:
 nav:
   - Start here: index.md
   - Maps:
-      - graphs.md
-      - global.md
-      - local.md
-      - mahalanobis.md
-      - outliers.md
-      - correlation.md
-      - rates.md
-      - distance.md
-      - regression.md
-      - eigen.md
+      - Neighbours: graphs.md
+      - Global tests: global.md
+      - Clusters and hot spots: local.md
+      - By distance: distance.md
+      - Several columns: mahalanobis.md
+      - Outliers: outliers.md
+      - Two maps: correlation.md
+      - Rates: rates.md
+      - Groups and time: time.md
+  - Models:
+      - Regression: regression.md
+      - Eigenvector filters: eigen.md
   - Flows:
       - flows.md
       - gravity.md
@@ -55,6 +62,7 @@ nav:
       - speed.md
       - distributed.md
       - architecture.md
+      - bibliography.md
   - Reference:
       - reference/spassoc.md
       - reference/flows.md

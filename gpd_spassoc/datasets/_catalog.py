@@ -165,6 +165,9 @@ def load(name: str) -> pd.DataFrame:
     A download is looked for first in the folder that `GPD_SPASSOC_DATA` names. Otherwise it is
     fetched once from a pinned address, checked against its checksum, and cached.
 
+    Args:
+        name: One in the index of `catalog()`, such as `"columbus"`.
+
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").shape
         (49, 21)

@@ -27,7 +27,9 @@ def lattice(
     """A simulated map of equal cells, one unit wide, with no CRS. Hexagons form a rhombus.
 
     Args:
+        rows: The number of rows of cells.
         columns: By default as many as `rows`.
+        shape: `"square"`, `"hexagon"` or `"triangle"`.
 
     Returns:
         Polygons with their `row` and `column`.
@@ -72,6 +74,9 @@ def random_field(
     Args:
         where: A frame to add the column to, or a number of points to scatter in a square.
         side: The side of that square.
+        scale: The distance at which the correlation has fallen to 1 / e.
+        name: Of the new column.
+        rng: A seed, a NumPy `Generator`, or None for fresh entropy.
 
     Examples:
         >>> field = gpd_spassoc.datasets.random_field(200, side=5)
@@ -106,6 +111,12 @@ def house_moves(
 
     The defaults have the size of G. Lee's (2008) data, which are not public. Coordinates are feet
     (EPSG:3735), and the area grows with `n` so that a circle of 4,000 ft holds about ten moves.
+
+    Args:
+        n: The number of moves in all.
+        corridors: The number to plant.
+        corridor_size: The moves in each.
+        rng: A seed, a NumPy `Generator`, or None for fresh entropy.
 
     Returns:
         `origin_x`, `origin_y`, `destination_x`, `destination_y`, `price`, and `planted`: the
@@ -152,6 +163,8 @@ def commutes(
 
     Args:
         zones: By default a 6 x 6 lattice.
+        decay: The power of distance.
+        rng: A seed, a NumPy `Generator`, or None for fresh entropy.
 
     Returns:
         `origin`, `destination` and `flow`, for every pair of different zones.

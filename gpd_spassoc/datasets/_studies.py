@@ -20,6 +20,12 @@ def neighbor_simulation(
 
     Each run gives `compare_weights` a `random_field` of `n` points in a square of each side.
 
+    Args:
+        sides: Of the squares.
+        runs: For each side.
+        n: The points in each run.
+        rng: A seed, a NumPy `Generator`, or None for fresh entropy.
+
     Returns:
         A row for each `side` and `weights`: the mean `ssr`, its standard error `ssr_se`, and
             `best`, the share of runs in which those weights had the lowest AIC.

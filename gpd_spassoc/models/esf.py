@@ -89,6 +89,9 @@ class EsfResult(OlsResult):
     def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
         """`X b` plus the fitted filter, for the same rows with changed x columns.
 
+        Args:
+            new: The changed frame. By default the fitted one.
+
         Examples:
             >>> columbus = gpd_spassoc.datasets.load("columbus")
             >>> fit = columbus.spassoc.esf("CRIME", "INC")

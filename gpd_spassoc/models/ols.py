@@ -77,6 +77,9 @@ class OlsResult(ModelResult):
     def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
         """`X b` for any frame that has the x columns; by default the fitted one.
 
+        Args:
+            new: Rows to predict for. A level that the fit has not seen is refused.
+
         Examples:
             >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME", "INC")
             >>> fit.predict(pd.DataFrame({"INC": [10, 20]})).round(1).tolist()

@@ -130,6 +130,9 @@ class ModelResult:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for `params`, in columns 0 and 1 as statsmodels has them.
 
+        Args:
+            alpha: 0.05 gives 95% intervals.
+
         Examples:
             >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME", "INC")
             >>> fit.conf_int().round(2)
@@ -147,6 +150,9 @@ class ModelResult:
 
     def annotate(self, name: str | None = None) -> pd.DataFrame:
         """The frame with `fitted` and `resid`, or with `{name}_fitted` and `{name}_resid`.
+
+        Args:
+            name: A prefix for the new columns.
 
         Examples:
             >>> fit = gpd_spassoc.datasets.load("columbus").spassoc.ols("CRIME", "INC")

@@ -98,6 +98,10 @@ class Spectrum:
     def plot(self, vector: int | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the eigenvalues in order, or the map of the eigenvector with this number.
 
+        Args:
+            vector: Its number, from 1. By default the eigenvalues are drawn.
+            ax: The matplotlib axes to draw on. By default a new figure.
+
         Examples:
             >>> gpd_spassoc.datasets.lattice(8).spassoc.spectrum("rook").plot(3).get_title()
             "ev3: Moran's I = 0.91"
@@ -135,6 +139,9 @@ class SpectrumComparison:
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the sizes of the correlations as a grid.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default a new figure.
 
         Examples:
             >>> grid = gpd_spassoc.datasets.lattice(6, shape="hexagon")

@@ -27,7 +27,7 @@ TITLES = {"moran": "Moran's I", "geary": "Geary's c", "g": "General G", "s": "S*
 
 
 class NullOptions(TransformOptions, DrawOptions):
-    """The transform is by default that of the statistic's own test."""
+    """For one statistic's draws."""
 
 
 def simulated(

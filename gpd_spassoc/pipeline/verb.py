@@ -19,6 +19,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, Union, cast, get_args, get
 
 from gpd_spassoc._messages import check_choice
 from gpd_spassoc._tasks import running
+from gpd_spassoc.pipeline.sources import SOURCES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Check = Callable[[str, Any], Any]  # given the option's name and its value
@@ -35,6 +36,9 @@ COMMON_ARGUMENTS = {
     "y": 'The column to explain, or a formula such as `"CRIME ~ INC + HOVAL"`.',
     "x": "A column, a list of columns, or None for a constant alone. Text gets dummies.",
     "radius": 'Of the circles: a number in the CRS\'s units, or text such as `"500 m"`.',
+    "radii": "A list of radii, each a number in the CRS's units or text with a unit.",
+    "bins": "The edges of the distance bins, or a number of equal bins up to a third of the map's "
+    "diagonal. A pair exactly on an edge belongs to the shorter bin.",
     "context": "Shapes to draw underneath, such as a coast or a city's districts, in any CRS.",
     "name": 'What to draw: a result\'s prefix, such as `"md"`, or a column of numbers or of up to '
     "20 categories. By default the latest result.",
@@ -70,8 +74,12 @@ def inherit(inner: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any
     return defaults | {name: value for name, value in options.items() if value is not INHERITED}
 
 
-def verb(**defaults: Any) -> Callable[[Function], Function]:
-    """Make a function public. `defaults` are those in which it departs from the shared ones."""
+def verb(*sources: str, returns: str = "", **defaults: Any) -> Callable[[Function], Function]:
+    """Make a function public.
+
+    `sources` are keys of the bibliography. `returns` is for a result that several verbs describe
+    alike. `defaults` are those in which the verb departs from the shared ones.
+    """
 
     def decorate(function: Function) -> Function:
         parameters, shared = _spell_out(function)
@@ -98,7 +106,11 @@ def verb(**defaults: Any) -> Callable[[Function], Function]:
                 return function(*call.args, **call.kwargs)
 
         explanations = COMMON_ARGUMENTS | {name: each.explanation for name, each in shared.items()}
-        checked.__doc__ = _with_arguments(inspect.getdoc(function) or "", parameters, explanations)
+        doc = _with_arguments(inspect.getdoc(function) or "", parameters, explanations)
+        if "ax" in parameters and "\nReturns:" not in doc:
+            doc = _with_section(doc, "Returns", ["The matplotlib axes."])
+        doc = _with_section(doc, "Returns", [returns] if returns else [])
+        checked.__doc__ = _with_section(doc, "References", [SOURCES[key] for key in sources])
         checked.__signature__ = signature  # type: ignore[attr-defined]
         return cast(Function, checked)
 
@@ -150,6 +162,17 @@ def _with_arguments(doc: str, names: Collection[str], explanations: dict[str, st
             entries[name] = _wrapped(name, explanations[name])
     lines = [f"    {name}: {entries[name]}" for name in names if name in entries]
     return "\n\n".join([sections[0], "\n".join(["Args:", *lines]), *sections[1:]])
+
+
+def _with_section(doc: str, title: str, entries: list[str]) -> str:
+    """The docstring with one more section, before the examples."""
+    if not entries:
+        return doc
+    later = " " * (8 if title == "Returns" else 4)  # the manual reads a hanging line as one entry
+    body = "\n\n".join(
+        textwrap.fill(each, 96, initial_indent="    ", subsequent_indent=later) for each in entries
+    )
+    return doc.replace("\nExamples:", f"\n{title}:\n{body}\n\nExamples:", 1)
 
 
 @functools.cache

@@ -121,7 +121,7 @@ def explore(
     return interactive.draw(gdf, shapes, crs, found, look)
 
 
-@verb()
+@verb("Anselin 1996")
 def plot_moran(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
@@ -155,7 +155,7 @@ def plot_moran(
     return charts.moran_scatter(z[:, 0], w @ z[:, 1], w.sum(), labels, names, ax)
 
 
-@verb(transform=INHERITED)
+@verb("Cliff and Ord", transform=INHERITED)
 def plot_null(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
@@ -169,6 +169,8 @@ def plot_null(
 
     Args:
         statistic: `"moran"`, `"geary"`, `"g"` or `"s"`.
+        transform: `"row"`, `"binary"`, `"global"`, `"variance"` or `"none"`. By default the one
+            that the statistic's own test has.
 
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.plot_null("CRIME").get_title()
@@ -208,7 +210,7 @@ def plot_links(
     return maps.links(gdf, geometry.centers(shapes, crs), kept, w - kept, walls, ax)
 
 
-@verb()
+@verb("Getis")
 def plot_variogram(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
@@ -231,7 +233,7 @@ def plot_variogram(
     )
 
 
-@verb()
+@verb("Cliff and Ord")
 def plot_correlogram(
     gdf: gpd.GeoDataFrame,
     col: Hashable,

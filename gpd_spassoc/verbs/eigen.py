@@ -96,7 +96,7 @@ class FilterOptions(StatisticOptions, SelectionOptions):
     """For one filter."""
 
 
-@verb()
+@verb("Griffith", "Lee, Cho and Lee")
 def spectrum(
     gdf: gpd.GeoDataFrame,
     weights: Weights = None,
@@ -108,6 +108,9 @@ def spectrum(
 
     Args:
         k: Find only this many. All of them need an n x n matrix.
+
+    Returns:
+        A `Spectrum`, with the eigenvalues and the vectors.
 
     Examples:
         >>> spectrum = gpd_spassoc.datasets.load("columbus").spassoc.spectrum()
@@ -130,7 +133,7 @@ def spectrum(
     )
 
 
-@verb()
+@verb("Griffith")
 def eigenvectors(
     gdf: gpd.GeoDataFrame,
     k: int,
@@ -140,6 +143,13 @@ def eigenvectors(
     **options: Unpack[SpectrumOptions],
 ) -> gpd.GeoDataFrame:
     """Add the first k vectors of `spectrum` as columns `ev1` to `evk`.
+
+    Args:
+        k: The number of vectors.
+        name: The prefix of their columns.
+
+    Returns:
+        The frame with `ev1` to `evk`.
 
     Examples:
         >>> patterns = gpd_spassoc.datasets.load("columbus").spassoc.eigenvectors(2)
@@ -153,7 +163,7 @@ def eigenvectors(
     return annotate(gdf, {f"{name}{j + 1}": column for j, column in enumerate(vectors.T)})
 
 
-@verb()
+@verb("Griffith", "Tiefelsdorf and Griffith", "Lee, Cho and Lee")
 def esf(
     gdf: gpd.GeoDataFrame,
     y: Hashable,
@@ -192,7 +202,7 @@ def esf(
     return CountEsfResult(design, scaled, t, statistic, _rules(options), family, exposure)
 
 
-@verb()
+@verb("Lee, Cho and Lee")
 def compare_filters(
     gdf: gpd.GeoDataFrame,
     y: Hashable,

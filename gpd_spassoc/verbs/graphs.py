@@ -27,7 +27,7 @@ class LagOptions(TransformOptions, NameOptions):
     """For `lag`."""
 
 
-@verb(transform="none")
+@verb("Kim", "Tiefelsdorf and others", transform="none")
 def weights(
     gdf: gpd.GeoDataFrame,
     spec: Weights = None,
@@ -43,7 +43,8 @@ def weights(
     """Build a libpysal `Graph` on the frame's index, to pass as `weights=` here or to PySAL.
 
     Args:
-        spec: Anything that `weights=` takes.
+        spec: `"queen"`, `"rook"`, `"delaunay"`, `"knn:4"`, `"band:500 m"`, `"block:{column}"`, or
+            ready-made weights. By default `"queen"` for polygons and `"delaunay"` for points.
         decay: Weight each link by `distance ** -decay`.
         kernel: Weight each link by a kernel of its length: `"triangular"`, `"parabolic"`,
             `"bisquare"`, `"cosine"`, `"gaussian"`, `"exponential"` or `"boxcar"`. The bandwidth is
@@ -53,6 +54,9 @@ def weights(
         max_length: Cut links that are longer than this.
         tolerance: For rook and queen, also join polygons that overlap or lie this close.
         transform: By default none, because every method applies its own.
+
+    Returns:
+        A libpysal `Graph`.
 
     Examples:
         >>> baltimore = gpd_spassoc.datasets.load("baltimore")
@@ -111,6 +115,9 @@ def lag(
     gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[LagOptions]
 ) -> gpd.GeoDataFrame:
     """Add `{col}_lag = sum_j w_ij x_j`: by default the neighbours' mean. An isolate gets NaN.
+
+    Returns:
+        The frame with `{col}_lag`.
 
     Examples:
         >>> grid = gpd_spassoc.datasets.lattice(2).assign(x=[1, 2, 3, 5])

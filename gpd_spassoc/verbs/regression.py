@@ -47,7 +47,7 @@ class SarOptions(MethodOptions, total=False):
     ]
 
 
-@verb()
+@verb("Anselin and others", "Breusch and Pagan", "Jarque and Bera")
 def ols(
     gdf: gpd.GeoDataFrame,
     y: Hashable,
@@ -81,7 +81,7 @@ def ols(
     return OlsResult(design, full_weights(w, options["transform"]), robust=robust)
 
 
-@verb()
+@verb("Ord", "Anselin 1988", "LeSage and Pace", "Kelejian and Prucha", "Arraiz")
 def sar(
     gdf: gpd.GeoDataFrame,
     y: Hashable,
@@ -121,7 +121,7 @@ def _lagged(options: SarOptions) -> list[Any] | None:
     return list(given) if pd.api.types.is_list_like(given) else [given]
 
 
-@verb()
+@verb("LeSage and Pace")
 def compare_models(
     gdf: gpd.GeoDataFrame,
     y: Hashable,
@@ -173,7 +173,7 @@ def compare_models(
     return _ranked(pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model")), "bic")
 
 
-@verb()
+@verb("Kim")
 def compare_weights(
     gdf: gpd.GeoDataFrame,
     y: Hashable,

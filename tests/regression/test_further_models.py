@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from statsmodels.stats.diagnostic import het_breuschpagan
 from statsmodels.stats.stattools import jarque_bera
 
 from gpd_spassoc import datasets
+from gpd_spassoc.stats.regression import moment_fits
+from gpd_spassoc.stats.regression.least_squares import LeastSquares
 from tests.maps import dense, reference, voronoi
 from tests.reference.make_spreg import MODELS
 
@@ -64,17 +67,10 @@ def test_total_impacts_are_what_predict_gives(columbus, options, transform):
         assert fit.impacts().loc[x, "total"] == pytest.approx(change.mean())
 
 
-def simulated(gdf, rng, rho, lam, unequal=False):
-    w, n = dense(gdf, transform="row"), len(gdf)
-    inverse = [np.linalg.inv(np.eye(n) - each * w) for each in (rho, lam)]
-    while True:
-        x = rng.normal(size=n)
-        e = rng.normal(size=n) * (0.3 + np.abs(x) if unequal else 1)
-        yield gdf.assign(x=x, y=inverse[0] @ (1 + 2 * x + inverse[1] @ e))
-
-
 def test_the_sparse_path_of_sac_equals_the_exact_one():
-    gdf = next(simulated(voronoi(700), np.random.default_rng(0), 0.5, 0.4))
+    gdf, (x, e) = voronoi(700), np.random.default_rng(0).normal(size=(2, 700))
+    a, b = (np.eye(700) - each * dense(gdf, transform="row") for each in (0.5, 0.4))
+    gdf = gdf.assign(x=x, y=np.linalg.solve(a, 1 + 2 * x + np.linalg.solve(b, e)))
     exact, sparse = (gdf.spassoc.sar("y", "x", model="sac", method=m) for m in ("exact", "sparse"))
     assert ((sparse.params - exact.params).abs() < 0.01 * exact.bse).all()
     assert_allclose(sparse.bse, exact.bse, rtol=0.01)
@@ -95,13 +91,16 @@ def test_moment_fits_equal_spreg(name, model):
 
 @pytest.mark.parametrize(("model", "rho", "lam"), [("lag", 0.5, 0), ("error", 0, 0.5)])
 def test_moment_intervals_cover_under_unequal_variances(model, rho, lam):
-    maps = simulated(datasets.lattice(20), np.random.default_rng(0), rho, lam, unequal=True)
-    covered = []
-    for _ in range(600):
-        low, high = (
-            next(maps).spassoc.sar("y", "x", model=model, estimator="gmm").conf_int().T.values
-        )
-        covered.append((low <= [1, 2, 0.5]) & (high >= [1, 2, 0.5]))
+    """On arrays, which is quick enough for runs that tell 95% from 93%."""
+    w = scipy.sparse.csr_array(dense(datasets.lattice(20), "rook", transform="row"))
+    through_y, through_e = (np.linalg.inv(np.eye(400) - each * w) for each in (rho, lam))
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(2000):
+        x, e = rng.normal(size=(2, 400))
+        y = through_y @ (1 + 2 * x + through_e @ (e * (0.3 + np.abs(x))))
+        fit = getattr(moment_fits, model)(y, LeastSquares(np.column_stack([np.ones(400), x])), w)
+        errors = np.append(fit.beta, fit.spatial) - [1, 2, 0.5]
+        covered.append(np.abs(errors) <= 1.96 * np.sqrt(np.diag(fit.covariance)))
     assert_allclose(np.mean(covered, axis=0), 0.95, atol=0.02)
 
 

@@ -34,7 +34,10 @@ from gpd_spassoc.stats.inference.pvalues import Plan, Tails
 from gpd_spassoc.stats.space import Space
 
 LABELS = Labels(("positive", "negative"), (), (), untested="stationary")
-DEFAULTS = {"alpha": 0.01, "name": "ava"}  # the level and the usual draws are the paper's
+DEFAULTS: dict[str, Any] = {
+    "alpha": 0.01,
+    "name": "ava",
+}  # the level and the usual draws are the paper's
 USUAL_DRAWS, MOST_DRAWS = 999, 99_999
 TOO_MANY = 1 / 3  # of the trips; when more than this get a label, the null is likely at fault
 FLAT = 1e-9  # an area below this share of the extent squared is a line

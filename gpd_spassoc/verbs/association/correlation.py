@@ -34,7 +34,7 @@ class CorrelationOptions(SeedOptions, AlternativeOptions, GroupOptions):
     """For `correlation`."""
 
 
-@verb()
+@verb("Dutilleul")
 def correlation(
     gdf: gpd.GeoDataFrame,
     cols: Columns,

@@ -44,15 +44,11 @@ class CorrelogramOptions(ModelOptions, AlternativeOptions, total=False):
     weights: Annotated[Weights, Option(None, "The graph whose links `orders` counts.")]
 
 
-@verb()
+@verb("Getis")
 def variogram(
     gdf: gpd.GeoDataFrame, col: Hashable, bins: Bins = BINS, **options: Unpack[VariogramOptions]
 ) -> pd.DataFrame:
     """The semivariance, `sum (x_i - x_j)^2 / (2 pairs)`, among the pairs in each distance bin.
-
-    Args:
-        bins: The bins' edges, or a number of equal bins up to a third of the map's diagonal.
-            A pair exactly on an edge belongs to the shorter bin.
 
     Returns:
         A row for each bin: `lower`, `upper`, the pairs' mean `distance`, `pairs`, `semivariance`.
@@ -77,7 +73,7 @@ def variogram(
     return _bin_table(edges, pairs, distances).assign(semivariance=divide(squares, 2 * pairs))
 
 
-@verb()
+@verb("Cliff and Ord")
 def correlogram(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
@@ -85,9 +81,6 @@ def correlogram(
     **options: Unpack[CorrelogramOptions],
 ) -> pd.DataFrame:
     """Moran's I among the pairs in each distance bin, or at each number of links apart.
-
-    Args:
-        bins: As in `variogram`. The default is 10 bins.
 
     Returns:
         A row for each bin (`lower`, `upper`, `distance`) or `order`, with `pairs` and the
@@ -139,7 +132,7 @@ def _by_order(
     return table.join(global_table(outcomes, options["alternative"], len(cases.values)))
 
 
-@verb()
+@verb("Ripley", "Getis")
 def second_order(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
@@ -153,6 +146,7 @@ def second_order(
     There is no edge correction. A constant column gives the plain share of pairs.
 
     Args:
+        distances: One distance or a list: numbers in the CRS's units, or text such as `"500 m"`.
         area: A number or polygons. K is multiplied by it, as Ripley's K is.
 
     Returns:

@@ -117,7 +117,7 @@ def to_grid(
     return gpd.GeoDataFrame(table, geometry=cells[table["cell"]], crs=rows.crs)
 
 
-@verb(adjust="fdr")
+@verb("Ord and Getis 1995", "Kendall", adjust="fdr")
 def emerging_hot_spots(
     gdf: gpd.GeoDataFrame,
     col: Hashable,

@@ -1,7 +1,4 @@
-"""Global statistics of the cross-product family: is there a pattern on the map at all?
-
-Each returns a row for each column, with `statistic`, `expected`, `std`, `z`, `p` and `n`.
-"""
+"""Global statistics of the cross-product family: is there a pattern on the map at all?"""
 
 from collections.abc import Hashable
 from functools import partial
@@ -28,6 +25,10 @@ from gpd_spassoc.stats.association import global_
 from gpd_spassoc.stats.inference.pvalues import Plan
 
 MOST_CATEGORIES = 40
+TABLE = (
+    "A row for each column: the `statistic`, what is `expected` with no pattern and its `std`, "
+    "`z`, `p`, and the number of rows `n`."
+)
 
 
 NULLS = (
@@ -69,7 +70,7 @@ def _test(
     return GlobalTest(statistic, inputs, options, plan_of(options["inference"], options), star)
 
 
-@verb()
+@verb("Moran", "Cliff and Ord", "Wartenberg", returns=TABLE)
 def global_moran(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -98,7 +99,7 @@ def global_moran(
     return run_global(gdf, _test(global_.bivariate_moran, inputs, options), weights)
 
 
-@verb()
+@verb("Geary", returns=TABLE)
 def global_geary(
     gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RatioOptions]
 ) -> pd.DataFrame:
@@ -115,13 +116,13 @@ def global_geary(
     return run_global(gdf, _test(global_.geary, _each(gdf, cols), options), weights)
 
 
-@verb(transform="none")
+@verb("Getis and Ord", returns=TABLE, transform="none")
 def global_g(
     gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[GammaOptions]
 ) -> pd.DataFrame:
-    """The general `G = sum w_ij x_i x_j / sum_{i != j} x_i x_j`, for values from zero up.
+    """Getis and Ord's general `G = sum w_ij x_i x_j / sum_{i != j} x_i x_j`, for values from 0 up.
 
-    It is large where high values are neighbours (Getis 1991).
+    It is large where high values are neighbours.
 
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.global_g("CRIME").round(3)
@@ -135,7 +136,7 @@ def global_g(
     return run_global(gdf, _test(global_.general_g, inputs, options), weights)
 
 
-@verb()
+@verb("S. Lee", "Lee, Cho and Lee", returns=TABLE)
 def global_s(
     gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RatioOptions]
 ) -> pd.DataFrame:
@@ -151,7 +152,7 @@ def global_s(
     return run_global(gdf, _test(global_.lee, _each(gdf, cols), options, star=True), weights)
 
 
-@verb()
+@verb("S. Lee", returns=TABLE)
 def global_lee(
     gdf: gpd.GeoDataFrame,
     x: Hashable,
@@ -165,6 +166,10 @@ def global_lee(
     the null is that neither map has a pattern, and two unrelated smooth maps reject it. To ask
     whether they are related, use `correlation`.
 
+    Args:
+        x: The name of one column of numbers.
+        y: The name of the other.
+
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.global_lee("CRIME", "INC").round(3)
                    statistic  expected    std      z    p   n
@@ -174,7 +179,7 @@ def global_lee(
     return run_global(gdf, _test(global_.lee, inputs, options, star=True), weights)
 
 
-@verb()
+@verb("Getis", returns=TABLE)
 def global_gamma(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -186,7 +191,8 @@ def global_gamma(
     """`Gamma = sum_{i != j} w_ij Y(x_i, x_j)`, for any measure of a pair (Getis 1991).
 
     Args:
-        pair: `Y`, as in `local_gamma`.
+        pair: `Y`, on the values as they are: `"product"`, `"squared"` or `"absolute"` difference,
+            `"cosine"` of the difference in degrees, or a function of two arrays.
 
     Examples:
         >>> columbus = gpd_spassoc.datasets.load("columbus")
@@ -198,15 +204,19 @@ def global_gamma(
     return run_global(gdf, _test(statistic, _each(gdf, cols), options), weights)
 
 
-@verb(transform="none")
+@verb("Cliff and Ord", transform="none")
 def join_counts(
     gdf: gpd.GeoDataFrame, col: Hashable, weights: Weights = None, **options: Unpack[GammaOptions]
 ) -> pd.DataFrame:
     """Count the links within and between categories: `BB = sum w_ij x_i x_j / 2`, and so on.
 
+    Args:
+        col: A column of booleans, or of up to 40 categories.
+
     Returns:
         Rows `BB`, `BW` and `WW` for a column of booleans, or of 0 and 1, where B is true.
-            Otherwise a row for each pair of categories, named like `forest:water`.
+            Otherwise a row for each pair of categories, named like `forest:water`. The
+            columns are those of `global_moran`.
 
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.join_counts("CP").round(2)
@@ -249,7 +259,7 @@ def _join_counts(
     return global_table(outcomes.values(), options["alternative"], len(codes), outcomes)
 
 
-@verb(transform=INHERITED)
+@verb("Cliff and Ord", transform=INHERITED)
 def null_draws(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
@@ -263,6 +273,8 @@ def null_draws(
 
     Args:
         statistic: `"moran"`, `"geary"`, `"g"` or `"s"`.
+        transform: `"row"`, `"binary"`, `"global"`, `"variance"` or `"none"`. By default the one
+            that the statistic's own test has.
 
     Returns:
         A value for each shuffled map.

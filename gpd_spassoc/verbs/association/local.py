@@ -58,7 +58,7 @@ class InteractionOptions(InferenceOptions, LocalOptions):
     """Those of the family, but with no graph to transform."""
 
 
-@verb()
+@verb("Anselin 1995", "Benjamini and Hochberg")
 def local_moran(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -70,6 +70,7 @@ def local_moran(
 ) -> gpd.GeoDataFrame:
     """Find clusters of high or low values, and rows that go against their neighbours.
 
+    This is Anselin's local Moran, the usual LISA (local indicator of spatial association):
     `I_i = z_i sum_j w_ij z_j / (sum z^2 / n)`, with `z` the deviations from the mean.
 
     Args:
@@ -98,7 +99,7 @@ def local_moran(
     return run_local(gdf, replace(test, quadrant=quadrant), weights)
 
 
-@verb()
+@verb("Anselin 1995", "Anselin 2019")
 def local_geary(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -110,7 +111,8 @@ def local_geary(
 ) -> gpd.GeoDataFrame:
     """Find rows that differ from their neighbours unusually little, or unusually much.
 
-    `c_i = sum_j w_ij (z_i - z_j)^2`, with `z` in standard deviations (divisor n - 1).
+    Anselin's local Geary is `c_i = sum_j w_ij (z_i - z_j)^2`,
+    with `z` in standard deviations (divisor n - 1).
 
     Args:
         joint: Test the mean of `c_i` over the columns, in place of each column on its own.
@@ -137,7 +139,7 @@ def local_geary(
     return run_local(gdf, replace(test, quadrant=quadrant), weights)
 
 
-@verb(transform="none")
+@verb("Getis and Ord", "Ord and Getis 1995", transform="none")
 def local_g(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -148,7 +150,7 @@ def local_g(
 ) -> gpd.GeoDataFrame:
     """Find hot and cold spots: neighbourhoods with a large or small share of the total.
 
-    `G_i = sum_j w_ij x_j / sum_{j != i} x_j` (Getis 1991). A column with negative values has no
+    The Getis-Ord `G_i = sum_j w_ij x_j / sum_{j != i} x_j`. A column with negative values has no
     shares, so its ratio is NaN, but it is tested all the same.
 
     Args:
@@ -169,7 +171,7 @@ def local_g(
     return run_local(gdf, test, weights)
 
 
-@verb()
+@verb("S. Lee 2009")
 def local_s(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -194,7 +196,7 @@ def local_s(
     return run_local(gdf, test, weights)
 
 
-@verb()
+@verb("S. Lee", "S. Lee 2009")
 def local_lee(
     gdf: gpd.GeoDataFrame,
     x: Hashable,
@@ -207,6 +209,10 @@ def local_lee(
     `L_i = (sum_j v_ij zx_j) (sum_j v_ij zy_j)`, in standard deviations (divisor n), where `v`
     counts each row among its neighbours. Draws keep each row's x and y together, so the null is
     that neither map has a pattern. Whether two smooth maps are related is for `correlation`.
+
+    Args:
+        x: The name of one column of numbers.
+        y: The name of the other.
 
     Returns:
         The frame with `{x}_{y}_lee` and its `_z`, `_p`, `_q` and `_label`: `high-high`,
@@ -223,7 +229,7 @@ def local_lee(
     return run_local(gdf, test, weights)
 
 
-@verb()
+@verb("Anselin 1995", "Getis")
 def local_gamma(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -257,7 +263,7 @@ def local_gamma(
     return run_local(gdf, test, weights)
 
 
-@verb()
+@verb("Getis")
 def local_interaction(
     gdf: gpd.GeoDataFrame,
     cols: Columns,

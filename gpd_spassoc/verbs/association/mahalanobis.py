@@ -32,7 +32,7 @@ FEWEST_GAPS = 10  # to fit a tail to
 MOST_PAIRS_OF_REGIONS = 2e7
 
 
-@verb(name="md")
+@verb("M. Lee", name="md")
 def local_md(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -117,7 +117,7 @@ class _MdTest(_WithDriver):
         _check_rank(summary, names)
 
 
-@verb(adjust="fdr", name="outlier")
+@verb("Lu, Chen and Kou", adjust="fdr", name="outlier")
 def local_outliers(
     gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RowTestOptions]
 ) -> gpd.GeoDataFrame:
@@ -164,7 +164,7 @@ def _checked_outliers(names: Sequence[Hashable], rows: Neighborhoods, plan: Plan
     return outcome
 
 
-@verb()
+@verb("M. Lee")
 def compare_regions(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
@@ -181,7 +181,7 @@ def compare_regions(
 
     Args:
         by: The column that names each row's region.
-        components: As in `local_md`.
+        components: Keep this many principal components, or a share of the variance such as 0.9.
         inference: `"exact"` takes the regions' means to be normal. `"permutation"` shuffles rows
             among regions: use it for small regions and skewed columns. The default is the first,
             unless you give `permutations`.

@@ -22,7 +22,7 @@ class RateOptions(RowOptions, NameOptions):
     """For `rates`."""
 
 
-@verb()
+@verb("Marshall", "Assuncao and Reis")
 def rates(
     gdf: gpd.GeoDataFrame,
     cols: Columns,

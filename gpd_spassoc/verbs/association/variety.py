@@ -30,7 +30,7 @@ class JoinOptions(RowTestOptions, AlternativeOptions):
     """For `local_join_counts`."""
 
 
-@verb(alternative="greater")
+@verb("Anselin and Li", alternative="greater")
 def local_join_counts(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
@@ -116,7 +116,7 @@ def _join_columns(
     return {name: new.pop(name), f"{name}_quotient": scores["quotient"], **new}
 
 
-@verb()
+@verb("Ord and Getis 2012")
 def local_losh(
     gdf: gpd.GeoDataFrame,
     cols: Columns,

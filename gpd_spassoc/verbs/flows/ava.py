@@ -14,13 +14,15 @@ from gpd_spassoc.pipeline.flows.ava_running import at_radii, run_ava
 from gpd_spassoc.pipeline.verb import verb
 
 
-@verb(**DEFAULTS)
+@verb("G. Lee", **DEFAULTS)
 def ava_oc(
     flows: pd.DataFrame | FlowTable,
     radius: Distance,
     **options: Unpack[AvaOptions],
 ) -> pd.DataFrame:
     """Find flows that start in a crowd and travel alike, or travel apart: AVA-OC (G. Lee 2008).
+
+    AVA-OC is the Algorithm for Vector Autocorrelation-Origin Clustered.
 
     A flow's circle holds the flows that start within `radius` of it. One test asks whether they
     are more than a Poisson process would give. Another compares the mean over their pairs of
@@ -49,7 +51,7 @@ def ava_oc(
     return run_ava(source.frame, source, AvaTest.of(source, options), radius)
 
 
-@verb(**DEFAULTS)
+@verb("G. Lee", **DEFAULTS)
 def ava_sweep(
     flows: pd.DataFrame | FlowTable, radii: Iterable[Distance], **options: Unpack[AvaOptions]
 ) -> pd.DataFrame:

@@ -27,7 +27,7 @@ from gpd_spassoc.verbs.flows.ava import ava_oc
 from gpd_spassoc.verbs.flows.local_k import LocalKOptions, local_k
 
 # The two nulls have two tests, each with its own options and defaults.
-FROM_THE_TEST = dict.fromkeys(
+FROM_THE_TEST: dict[str, Any] = dict.fromkeys(
     CircleOptions.__annotations__ | LocalKOptions.__annotations__, INHERITED
 ) | {"n_jobs": None, "progress": True}
 SOME_FLOWS = 5000  # are enough to tell how common a direction and a length are
@@ -55,7 +55,7 @@ class CorridorOptions(AvaOptions, LocalKOptions, total=False):
     ]
 
 
-@verb(**FROM_THE_TEST)
+@verb("G. Lee", "Tao and Thill", **FROM_THE_TEST)
 def corridors(
     flows: pd.DataFrame | FlowTable,
     radius: Distance,

@@ -91,7 +91,7 @@ def explore_flows(
     return interactive.draw(source.frame, lines, ends.crs, found, look, directed=True)
 
 
-@verb(**FROM_THE_TEST)
+@verb("G. Lee", "Tao and Thill", **FROM_THE_TEST)
 def plot_corridors(
     flows: pd.DataFrame | FlowTable,
     radius: Distance,
@@ -116,7 +116,7 @@ def plot_corridors(
     return arrows.corridors(ends, volume, means, found["size"].to_numpy(), ax)
 
 
-@verb(**DEFAULTS)
+@verb("G. Lee", **DEFAULTS)
 def plot_sweep(
     flows: pd.DataFrame | FlowTable,
     radii: Iterable[Distance],

@@ -13,7 +13,7 @@ from gpd_spassoc.pipeline.options import (
 from gpd_spassoc.pipeline.verb import verb
 
 
-@verb()
+@verb("Wilson", "Getis")
 def gravity(
     flows: pd.DataFrame | FlowTable,
     constraint: Literal["none", "origin", "destination", "both"] = "none",
@@ -31,18 +31,21 @@ def gravity(
     """Fit `T_ij = k P_i^a P_j^b f(c_ij)` by Poisson likelihood (Getis 1991, equations 2.7 and 2.8).
 
     Args:
-        constraint: The side whose fitted totals must equal the observed ones. A factor for each
-            zone then takes the place of that side's mass.
+        constraint: The side whose fitted totals must equal the observed ones: `"none"`, `"origin"`,
+            `"destination"` or `"both"`. A factor for each zone then takes the place of its mass.
         origin_mass: A column of the table or of the zones. By default each zone's total in the
             fitted rows.
         destination_mass: Likewise.
         cost: A column. By default the distance between the zones' centres.
-        decay: `f(c)` is `c^-decay` or `exp(-decay c)`.
+        decay: `"power"` makes `f(c) = c^-decay`, and `"exponential"` makes it `exp(-decay c)`.
         competing: Add the term `competition`, the power of `sum_{k != j} P_k / c_jk`.
         per_origin: Fit the exponents for each origin, which also constrains the origins.
         unlisted: Whether pairs with no row are fitted as `"zero"`, or left out (`"omit"`).
             If you do not say, they are left out with a warning.
         robust: Give sandwich standard errors, since real flows vary more than Poisson counts.
+
+    Returns:
+        A `GravityResult`, whose `params` hold the `decay`.
 
     Examples:
         >>> zones = gpd_spassoc.datasets.lattice(6)

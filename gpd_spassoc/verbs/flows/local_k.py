@@ -46,7 +46,7 @@ class LocalKOptions(FlowTestOptions, DrawOptions, LabelOptions, total=False):
     ]
 
 
-@verb(adjust="fdr", name="k")
+@verb("Tao and Thill", adjust="fdr", name="k")
 def local_k(
     flows: pd.DataFrame | FlowTable, radius: Distance, **options: Unpack[LocalKOptions]
 ) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from gpd_spassoc.stats.flows.shuffle import shuffles
 from gpd_spassoc.stats.inference import draws
 
 
-@verb()
+@verb("Wilson")
 def shuffle(
     flows: pd.DataFrame | FlowTable,
     keep: Literal["lengths", "ends"] = "lengths",

@@ -20,6 +20,9 @@ def vectors(flows: pd.DataFrame | FlowTable, **options: Unpack[RowOptions]) -> p
     On longitude and latitude they are the geodesic's, in metres and at the origin. A flow of
     length zero has no direction.
 
+    Returns:
+        The table with `length` and `direction`.
+
     Examples:
         >>> trips = pd.DataFrame({"x0": [0, 5], "y0": [0, 5], "x1": [3, 5], "y1": [4, 3]})
         >>> trips.flows.vectors().round(1)
@@ -34,6 +37,9 @@ def vectors(flows: pd.DataFrame | FlowTable, **options: Unpack[RowOptions]) -> p
 @verb()
 def to_lines(flows: pd.DataFrame | FlowTable, **options: Unpack[RowOptions]) -> gpd.GeoDataFrame:
     """Make a GeoDataFrame with a straight line for each flow. Its ends need no naming from then on.
+
+    Returns:
+        The table with a line as its geometry.
 
     Examples:
         >>> trips = pd.DataFrame({"o_lon": [-3.2], "o_lat": 55.9, "d_lon": -4.3, "d_lat": 55.8})

@@ -33,7 +33,7 @@ MOST_CELLS = 2.5e8  # 2 GB
 MOST_PAIRS = 5e7
 
 
-@verb()
+@verb("G. Lee")
 def crosstab(
     flows: pd.DataFrame | FlowTable, zones: Any = None, **options: Unpack[RowOptions]
 ) -> pd.DataFrame:
@@ -142,7 +142,7 @@ def _countable(
     return keep, volume
 
 
-@verb(transform="none")
+@verb("Berglund and Karlstrom", transform="none")
 def flow_local_g(
     flows: pd.DataFrame | FlowTable,
     weights: Weights = None,

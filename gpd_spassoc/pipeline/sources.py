@@ -1,0 +1,79 @@
+"""The bibliography, as `help` shows it. docs/bibliography.md lists the same entries."""
+
+SOURCES = {
+    "Anselin 1988": "Anselin, L. (1988). Spatial Econometrics: Methods and Models. Kluwer.",
+    "Anselin 1995": "Anselin, L. (1995). Local indicators of spatial association: LISA. "
+    "Geographical Analysis 27, 93-115.",
+    "Anselin 1996": "Anselin, L. (1996). The Moran scatterplot as an ESDA tool to assess local "
+    "instability in spatial association. In Spatial Analytical Perspectives on GIS, 111-125. "
+    "Taylor and Francis.",
+    "Anselin 2019": "Anselin, L. (2019). A local indicator of multivariate spatial association: "
+    "extending Geary's c. Geographical Analysis 51, 133-150.",
+    "Anselin and Li": "Anselin, L. and Li, X. (2019). Operational local join count statistics for "
+    "cluster detection. Journal of Geographical Systems 21, 189-210.",
+    "Anselin and others": "Anselin, L., Bera, A. K., Florax, R. and Yoon, M. J. (1996). Simple "
+    "diagnostic tests for spatial dependence. Regional Science and Urban Economics 26, 77-104.",
+    "Arraiz": "Arraiz and others (2010), for the error model by moments under unequal variances.",
+    "Assuncao and Reis": "Assuncao, R. M. and Reis, E. A. (1999). A new proposal to adjust "
+    "Moran's I for population density. Statistics in Medicine 18, 2147-2162.",
+    "Benjamini and Hochberg": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
+    "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
+    "Statistical Society B 57, 289-300.",
+    "Berglund and Karlstrom": "Berglund, S. and Karlstrom, A. (1999). Identifying local spatial "
+    "association in flow data. Journal of Geographical Systems 1, 219-236.",
+    "Breusch and Pagan": "Breusch, T. S. and Pagan, A. R. (1979). A simple test for "
+    "heteroskedasticity and random coefficient variation. Econometrica 47, 1287-1294.",
+    "Cliff and Ord": "Cliff, A. D. and Ord, J. K. (1981). Spatial Processes. Pion.",
+    "Dutilleul": "Dutilleul (1993), for the effective sample size of the modified t test.",
+    "Geary": "Geary, R. C. (1954). The contiguity ratio and statistical mapping. Incorporated "
+    "Statistician 5, 115-145.",
+    "Getis": "Getis, A. (1991). Spatial interaction and spatial autocorrelation: a cross-product "
+    "approach. Environment and Planning A 23, 1269-1277.",
+    "Getis and Ord": "Getis, A. and Ord, J. K. (1992). The analysis of spatial association by use "
+    "of distance statistics. Geographical Analysis 24, 189-206.",
+    "Griffith": "Griffith, D. A. (2003). Spatial Autocorrelation and Spatial Filtering. Springer.",
+    "Jarque and Bera": "Jarque, C. and Bera, A. (1980). Efficient tests for normality, "
+    "homoscedasticity and serial independence of regression residuals.",
+    "Kelejian and Prucha": "Kelejian, H. H. and Prucha, I. R. (1998). A generalized spatial two "
+    "stage least squares procedure for estimating a spatial autoregressive model with "
+    "autoregressive disturbances. Journal of Real Estate Finance and Economics 17, 99-121.",
+    "Kendall": "Kendall, M. G. (1938). A new measure of rank correlation. Biometrika 30, 81-93.",
+    "Kim": "Kim (2017), on the choice of neighbours in spatial regression. In Korean.",
+    "G. Lee": "Lee, G. (2008). An alternative method for assessing local spatial association "
+    "among inter-paired location events: vector spatial autocorrelation in housing transactions.",
+    "M. Lee": "Lee, M. (2012). Multivariate spatial cluster analysis using Mahalanobis distance. "
+    "In Korean.",
+    "S. Lee": "Lee, S.-I. (2001). Developing a bivariate spatial association measure: an "
+    "integration of Pearson's r and Moran's I. Journal of Geographical Systems 3, 369-385.",
+    "S. Lee 2009": "Lee, S.-I. (2009). A generalized randomization approach to local measures of "
+    "spatial association. Geographical Analysis 41, 221-248.",
+    "Lee, Cho and Lee": "Lee, S.-I., Cho, D. and Lee, M. (2017). Comparing spatial eigenvectors "
+    "associated with spatial autocorrelation statistics. In Korean.",
+    "LeSage and Pace": "LeSage, J. and Pace, R. K. (2009). Introduction to Spatial Econometrics. "
+    "CRC Press.",
+    "Lu, Chen and Kou": "Lu, C. T., Chen, D. and Kou, Y. (2003). Detecting spatial outliers with "
+    "multiple attributes. IEEE International Conference on Tools with Artificial Intelligence "
+    "15, 122-128.",
+    "Marshall": "Marshall, R. M. (1991). Mapping disease and mortality rates using empirical "
+    "Bayes estimators. Applied Statistics 40, 283-294.",
+    "Moran": "Moran, P. A. P. (1948). The interpretation of statistical maps. Journal of the "
+    "Royal Statistical Society B 10, 243-251.",
+    "Ord": "Ord, J. K. (1975). Estimation methods for models of spatial interaction. Journal of "
+    "the American Statistical Association 70, 120-126.",
+    "Ord and Getis 1995": "Ord, J. K. and Getis, A. (1995). Local spatial autocorrelation "
+    "statistics: distributional issues and an application. Geographical Analysis 27, 286-306.",
+    "Ord and Getis 2012": "Ord, J. K. and Getis, A. (2012). Local spatial heteroscedasticity "
+    "(LOSH). The Annals of Regional Science 48, 529-539.",
+    "Ripley": "Ripley, B. D. (1977). Modeling spatial patterns. Journal of the Royal Statistical "
+    "Society B 39, 172-212.",
+    "Tao and Thill": "Tao and Thill, for the local K function of flows.",
+    "Tiefelsdorf and Griffith": "Tiefelsdorf, M. and Griffith, D. A. (2007). Semiparametric "
+    "filtering of spatial autocorrelation: the eigenvector approach. Environment and Planning A "
+    "39, 1193-1221.",
+    "Tiefelsdorf and others": "Tiefelsdorf, M., Griffith, D. A. and Boots, B. (1999). A "
+    "variance-stabilizing coding scheme for spatial link matrices. Environment and Planning A "
+    "31, 165-180.",
+    "Wartenberg": "Wartenberg, D. (1985). Multivariate spatial correlation: a method for "
+    "exploratory geographical analysis. Geographical Analysis 17, 263-283.",
+    "Wilson": "Wilson (1970), for gravity models with constraints.",
+}
