@@ -60,9 +60,7 @@ def main() -> None:
                     line(JOBS[name], row, in_new_process(name, 10, not arguments.alone)), flush=True
                 )
     if arguments.chart:
-        report.chart(
-            [(job, rows.get(name, {})) for name, job in jobs.PEERS.items()], arguments.chart
-        )
+        report.chart([(JOBS[name], row) for name, row in rows.items()], arguments.chart)
     if any(row.get("same") is False for row in rows.values()):
         sys.exit("A statistic differs from its peer's.")
 

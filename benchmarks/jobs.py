@@ -178,7 +178,7 @@ PEERS = {
             inputs.lag_model,
             3000,
             partial(sar, **options),
-            "spreg",
+            "spreg's moments" if name == "sac" else "spreg",
             partial(peers.spreg_fit, name=name),
             None if name == "sac" else 1e-4,
         )
@@ -204,15 +204,18 @@ PEERS = {
             "correlation": lambda g: g.spassoc.correlation(["a", "b"]),
         }.items()
     },
-    "by": Job(
-        "`local_moran(by=)`, 100 groups",
-        lambda n: inputs.long_and_wide(n, 100),
-        10_000,
-        lambda both: both[0].spassoc.local_moran("x", by="step"),
-        "the same on 100 columns",
-        lambda both: both[1].spassoc.local_moran(range(100)),
-        None,
-    ),
+    **{
+        f"by-{name}": Job(
+            f"`{name}(by=)`, 100 groups",
+            lambda n: inputs.long_and_wide(n, 100),
+            10_000,
+            partial(lambda both, test: getattr(both[0].spassoc, test)("x", by="step"), test=name),
+            "the same on 100 columns",
+            partial(lambda both, test: getattr(both[1].spassoc, test)(range(100)), test=name),
+            None,
+        )
+        for name in ("local_moran", "global_moran")
+    },
     "emerging": Job(
         "`emerging_hot_spots`, 60 steps",
         lambda n: inputs.long_and_wide(n, 60)[0],

@@ -133,4 +133,5 @@ def global_table(
         for each in outcomes
     ]
     labels = None if index is None else pd.Index(list(index), tupleize_cols=False)
-    return pd.DataFrame(np.array(rows, float), labels, names).assign(n=n)
+    figures = dict(zip(names, np.array(rows, float).T, strict=True))
+    return pd.DataFrame(figures | {"n": np.broadcast_to(n, len(rows))}, labels)

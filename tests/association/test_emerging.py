@@ -175,3 +175,8 @@ def test_uneven_steps_repeats_and_gaps():
     graph = named.head(25).set_index("name").spassoc.weights()
     by_name = named.spassoc.emerging_hot_spots("x", "step", graph, place="name")
     assert by_name["trend_p"].equals(long.spassoc.emerging_hot_spots("x", "step")["trend_p"])
+
+
+def test_cells_have_their_true_size_in_a_distorted_crs_in_feet():
+    cells = events(crs="+proj=merc +units=ft").spassoc.to_grid("20 km", "square")
+    assert_allclose(cells.to_crs("+proj=cea").area, 20_000**2, rtol=2e-3)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpd_spassoc import datasets
+from gpd_spassoc import SpassocWarning, datasets
 from tests.maps import dense, grid, reference, scatter, uneven, voronoi
 
 
@@ -64,3 +64,12 @@ def test_losh_holds_its_size_and_finds_a_rough_patch(cells, tails):
     patch = cells.distance(cells.geometry[100]).rank(method="first") <= 9
     rough = cells.assign(x=noise["x0"] * np.where(patch, 20, 1)).spassoc.local_losh("x", "rook")
     assert rough.loc[100, "x_losh_label"] == "heterogeneous"
+
+
+def test_an_isolate_has_no_part_in_loshs_mean():
+    cells = grid(6)
+    cells.loc[0, "geometry"] = cells.geometry.translate(-9)[0]
+    cells.loc[0, "x"] = 1000
+    with pytest.warns(SpassocWarning, match="1 isolate"):
+        found = cells.spassoc.local_losh("x", permutations=99)["x_losh"]
+    assert_allclose(found[1:], cells[1:].spassoc.local_losh("x", permutations=99)["x_losh"])

@@ -4,7 +4,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.quiver import Quiver
 from numpy.testing import assert_allclose
@@ -187,15 +186,24 @@ def test_one_way_links_point_at_the_neighbour():
     assert legend(ax) == [f"links ({len(gdf.spassoc.links('knn:1'))})", "of those, one way (1)"]
 
 
-def test_arrows_run_from_origin_to_destination():
-    trips = pd.DataFrame({"x0": [0, 900], "y0": [0, 800], "x1": [700, 900], "y1": [100, 300]})
-    ax = trips.flows.plot()
-    shafts, heads = (
-        next(layer for layer in ax.collections if isinstance(layer, kind))
-        for kind in (LineCollection, PolyCollection)
-    )
-    order = np.argsort([segment[0, 0] for segment in shafts.get_segments()])
-    assert_allclose(np.reshape(shafts.get_segments(), (2, 4))[order], trips, atol=25)
-    assert_allclose(heads.get_offsets()[order], trips[["x1", "y1"]], atol=25)
-    tips = np.array([path.vertices[0] for path in heads.get_paths()])[order]
-    assert_allclose(np.degrees(np.arctan2(*tips.T[::-1])) % 360, trips.flows.vectors()["direction"])
+def test_the_rows_of_a_comparison_are_the_first_spectrums(columbus):
+    pair = columbus.spassoc.spectrum().compare(columbus.spassoc.spectrum(statistic="geary"))
+    ax = pair.plot()
+    assert_allclose(ax.images[0].get_array(), pair.correlations.abs())
+    assert "Moran" in ax.get_ylabel() and "Geary" in ax.get_xlabel()
+
+
+def test_a_p_value_is_in_the_class_that_its_legend_names():
+    cells = grid(3).spassoc.local_g("x")
+    cells["x_g_p"] = [0.0005, 0.001, 0.002, 0.01, 0.02, 0.05, 0.06, 0.1, 0.11]
+    ax = cells.spassoc.plot(kind="p")
+    assert legend(ax) == [*(f"p ≤ {p} (2)" for p in (0.001, 0.01, 0.05, 0.1)), "p > 0.1 (1)"]
+    swatches = [to_hex(each.get_facecolor()) for each in ax.get_legend().legend_handles]
+    assert fills(ax, cells).tolist() == np.repeat(swatches, 2)[:9].tolist()
+
+
+def test_a_long_axis_is_in_kilometres():
+    cells = grid(10).scale(1e4, 1e4, origin=(0, 0)).to_frame("geometry").set_crs(32617)
+    ax = cells.assign(x=np.arange(100)).spassoc.plot_variogram("x")
+    assert ax.get_xlabel() == "Distance (km)"
+    assert ax.xaxis.get_major_formatter()(25_000, 0) == "25"

@@ -201,3 +201,14 @@ def test_the_bikes_have_corridors_and_their_twin_has_none(data):
     bikes = datasets.load("edinburgh_bikes")
     assert len(bikes.flows.corridors(400, null="gravity")) > 10
     assert len(bikes.flows.shuffle().flows.corridors(400, null="gravity")) == 0
+
+
+@pytest.mark.parametrize("ratio", [1, 2.5])
+def test_min_ratio_sets_the_binomials_chance(ratio):
+    result = city(600).flows.local_k(700, min_ratio=ratio, permutations=20).query("k > 0")
+    k, total = result["k"], 20 * result["k_expected"]
+    chance = ratio / (20 + ratio)
+    at_least, at_most = (
+        scipy.stats.binom.sf(k - 1, k + whole, chance) for whole in (total // 1, total // 1 + 1)
+    )
+    assert result["k_p"].between(at_least - 1e-12, at_most + 1e-12).all()
