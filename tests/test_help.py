@@ -52,6 +52,7 @@ def test_allowed_values_results_sources_and_an_example(function):
     for name, text in explanations(function).items():
         for choice in choices(annotations[name]):
             assert f'"{choice}"' in text, (name, choice)
+    assert '"queen"' in explanations(function).get("weights", '"queen"')
     assert "\nReturns:\n" in function.__doc__
     assert "\nExamples:\n" in function.__doc__
     assert ("\nReferences:\n" in function.__doc__) != (function.__name__ in PLAIN.split())

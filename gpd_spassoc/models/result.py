@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -35,7 +36,8 @@ class Summary:
         tables = [
             table.to_string(float_format="{:.4g}".format, na_rep="") for table in self._tables
         ]
-        return "\n\n".join([f"{self._title}\n{self._facts}", *tables, *self._notes])
+        facts = re.sub(r"(.{55,}?)   ", r"\1\n", self._facts)  # wrapped between facts
+        return "\n\n".join([f"{self._title}\n{facts}", *tables, *self._notes])
 
     def _repr_html_(self) -> str:
         tables = [

@@ -92,6 +92,15 @@ def verb(*sources: str, returns: str = "", **defaults: Any) -> Callable[[Functio
             [each.replace(annotation=Parameter.empty) for each in parameters.values()]
         )
 
+        # The function itself gets both, since tools that document it look through the wrapper.
+        explanations = COMMON_ARGUMENTS | {name: each.explanation for name, each in shared.items()}
+        doc = _with_arguments(inspect.getdoc(function) or "", parameters, explanations)
+        if "ax" in parameters and "\nReturns:" not in doc:
+            doc = _with_section(doc, "Returns", ["The matplotlib axes."])
+        doc = _with_section(doc, "Returns", [returns] if returns else [])
+        function.__doc__ = _with_section(doc, "References", [SOURCES[key] for key in sources])
+        function.__signature__ = signature  # type: ignore[attr-defined]
+
         @functools.wraps(function)
         def checked(*args: Any, **kwargs: Any) -> Any:
             _refuse_unknown(function.__name__, kwargs, parameters)
@@ -105,13 +114,6 @@ def verb(*sources: str, returns: str = "", **defaults: Any) -> Callable[[Functio
             with running(given["n_jobs"], given["progress"]) if threaded else nullcontext():
                 return function(*call.args, **call.kwargs)
 
-        explanations = COMMON_ARGUMENTS | {name: each.explanation for name, each in shared.items()}
-        doc = _with_arguments(inspect.getdoc(function) or "", parameters, explanations)
-        if "ax" in parameters and "\nReturns:" not in doc:
-            doc = _with_section(doc, "Returns", ["The matplotlib axes."])
-        doc = _with_section(doc, "Returns", [returns] if returns else [])
-        checked.__doc__ = _with_section(doc, "References", [SOURCES[key] for key in sources])
-        checked.__signature__ = signature  # type: ignore[attr-defined]
         return cast(Function, checked)
 
     return decorate
@@ -153,13 +155,17 @@ def _refuse_unknown(function: str, given: Collection[str], known: Collection[str
 
 
 def _with_arguments(doc: str, names: Collection[str], explanations: dict[str, str]) -> str:
-    """The docstring with every argument under "Args:". The verb's own explanations come first."""
+    """The docstring with every argument under "Args:".
+
+    A verb's own explanation replaces the shared one, or adds to it if it starts with "...".
+    """
     sections = re.split(r"\n\n(?=[A-Z]\w+:\n)", doc)
     own = sections.pop(1) if sections[1:] and sections[1].startswith("Args:") else ""
     entries = dict(re.findall(r"^    (\w+): (.*(?:\n        .*)*)", own, re.MULTILINE))
     for name in names:
-        if name not in entries and name in explanations:
-            entries[name] = _wrapped(name, explanations[name])
+        entry = entries.get(name, "...")
+        if entry.startswith("...") and name in explanations:
+            entries[name] = _wrapped(name, " ".join([explanations[name], *entry.split()[1:]]))
     lines = [f"    {name}: {entries[name]}" for name in names if name in entries]
     return "\n\n".join([sections[0], "\n".join(["Args:", *lines]), *sections[1:]])
 

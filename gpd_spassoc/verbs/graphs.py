@@ -53,7 +53,7 @@ def weights(
         barriers: Lines or polygons. Links that meet one are cut (Kim 2017).
         max_length: Cut links that are longer than this.
         tolerance: For rook and queen, also join polygons that overlap or lie this close.
-        transform: By default none, because every method applies its own.
+        transform: ... Every method applies its own, so there is seldom a need.
 
     Returns:
         A libpysal `Graph`.

@@ -48,7 +48,7 @@ def correlation(
 
     Args:
         cols: Two or more columns. Each pair is tested on the rows that have both.
-        weights: The neighbours. Only the links matter: they say how many steps apart rows are.
+        weights: ... Only the links matter: they say how many steps apart rows are.
         rng: Above 5,000 rows, distant pairs are sampled with this seed.
 
     Returns:

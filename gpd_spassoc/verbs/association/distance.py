@@ -41,7 +41,10 @@ class CorrelogramOptions(ModelOptions, AlternativeOptions, total=False):
         int | Iterable[int] | None,
         Option(None, "Go by links in place of distance: the orders, or the highest of them."),
     ]
-    weights: Annotated[Weights, Option(None, "The graph whose links `orders` counts.")]
+    weights: Annotated[
+        Weights,
+        Option(None, 'The graph whose links `orders` counts, such as `"queen"` or `"knn:4"`.'),
+    ]
 
 
 @verb("Getis")

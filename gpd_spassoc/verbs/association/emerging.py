@@ -139,7 +139,7 @@ def emerging_hot_spots(
         gdf: A row for each place and step, as from `to_grid`. A place that lacks a step, or a
             value, is `missing`.
         time: The column of steps. They must be evenly spaced.
-        weights: Which places are neighbours.
+        weights: ... They join places.
         place: The column of places' ids. By default, rows with the same geometry are one place.
         window: The number of earlier steps that count among the neighbours.
         reference: Compare with `"all"` steps, or standardise each `"step"` alone, which takes

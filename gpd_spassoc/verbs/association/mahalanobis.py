@@ -53,7 +53,7 @@ def local_md(
 
     Args:
         cols: The columns, taken together.
-        weights: The neighbours. They are always row-standardised.
+        weights: ... They are always row-standardised.
         reference: Compare each row with its `"neighbors"`, or with the `"global"` mean.
         df: Degrees of freedom for `inference="chi2"`. By default, the number of components.
         components: Keep this many principal components, or a share of the variance such as 0.9.
@@ -130,7 +130,7 @@ def local_outliers(
 
     Args:
         cols: One column, or several taken together. None may be mostly ties.
-        weights: The neighbours. They are always row-standardised.
+        weights: ... They are always row-standardised.
 
     Returns:
         The frame with `outlier`, a distance in standard deviations, `outlier_p`, `outlier_q`,
@@ -185,7 +185,7 @@ def compare_regions(
         inference: `"exact"` takes the regions' means to be normal. `"permutation"` shuffles rows
             among regions: use it for small regions and skewed columns. The default is the first,
             unless you give `permutations`.
-        alternative: `"greater"` asks only whether two regions differ.
+        alternative: ... Here `"greater"` asks only whether two regions differ.
 
     Returns:
         A row for each pair of regions: `region_a`, `region_b`, `md`, `p` and `q`.

@@ -46,7 +46,7 @@ def local_join_counts(
 
     Args:
         col: A column of categories, or of booleans. Of booleans only the true rows are tested.
-        weights: The neighbours. Each link counts as 1.
+        weights: ... Each link counts as 1.
         against: Count the neighbours in this category instead, or those for which this other
             column of booleans is true.
 
@@ -131,7 +131,7 @@ def local_losh(
     Getis 2012). The test shuffles whole maps, so it needs no normality.
 
     Args:
-        weights: The neighbours. They are always row-standardised.
+        weights: ... They are always row-standardised.
         power: 2 makes H a ratio of variances, and 1 of absolute deviations.
         permutations: The number of random draws. `"auto"` is 9,999, and up to 999,999 for rows
             whose label under `adjust` needs more.

@@ -157,7 +157,7 @@ def flow_local_g(
     Only pairs that have a row take part.
 
     Args:
-        weights: Which zones are neighbours.
+        weights: ... They join zones.
         side: With `"origin"`, flows are neighbours if they share their origin and their
             destinations are neighbours. `"destination"` is the mirror image, and `"both"` the
             union.
