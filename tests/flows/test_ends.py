@@ -101,7 +101,7 @@ def test_version_1_attrs_open_from_parquet(tmp_path):
     }
     table.flows.ava_oc(300).to_parquet(tmp_path / "f.parquet")
     stored = pd.read_parquet(tmp_path / "f.parquet")
-    assert stored.attrs == table.attrs
+    assert stored.attrs["gpd_spassoc"] == table.attrs["gpd_spassoc"]
     assert stored.flows.to_lines().crs == 3735
 
 

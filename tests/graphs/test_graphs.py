@@ -45,7 +45,7 @@ def test_contiguity_equals_libpysal(name, rook):
 @pytest.mark.parametrize("spec", ["rook", "queen"])
 def test_colliding_hashes_change_nothing(monkeypatch, spec):
     expected = dense(voronoi(60), spec)
-    monkeypatch.setattr(contiguity, "_hashes", lambda xy: np.zeros(len(xy), np.uint64))
+    monkeypatch.setattr(contiguity, "row_hashes", lambda xy: np.zeros(len(xy), np.uint64))
     assert_array_equal(dense(voronoi(60), spec), expected)
 
 

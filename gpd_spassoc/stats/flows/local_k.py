@@ -23,7 +23,7 @@ from gpd_spassoc.stats.inference.pvalues import SMALLEST, Plan
 TILE = 64  # nearby origins that are counted together
 EXACT_PAIRS = 1e8  # of a flow and a destination near its own: about ten seconds
 MOST_PAIRS = 1e11
-CELLS_PER_RADIUS = 8
+CELLS_PER_RADIUS = 10
 FLOWS_AT_ONCE = 2048  # whose pairs with destinations are listed
 
 
