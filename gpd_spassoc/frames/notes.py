@@ -18,6 +18,20 @@ class Note(NamedTuple):
     alpha: float
     adjust: str | None
     by: list[Any]
+    rows: int  # a frame with more has had others stacked on it, of which the note knows nothing
+
+
+class _Entries(list[Any]):
+    """`pd.concat` drops all attrs unless all are equal. This note must not cost the others."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, list)
+
+    def __deepcopy__(self, memo: Any) -> _Entries:
+        return _Entries(self)
+
+    def __reduce__(self) -> Any:
+        return list, (list(self),)  # so that no pickle names this class
 
 
 def stamp(result: pd.DataFrame, titles: Mapping[str, str], options: Mapping[str, Any]) -> None:
@@ -27,8 +41,8 @@ def stamp(result: pd.DataFrame, titles: Mapping[str, str], options: Mapping[str,
     by = by if all(isinstance(name, str | int) for name in by) else []
     notes = {name: note for name, note in recall(result).items() if name not in titles}
     for name, title in titles.items():
-        notes[name] = Note(title, float(options["alpha"]), options["adjust"], by)
-    result.attrs = result.attrs | {KEY: [[name, *note] for name, note in notes.items()]}
+        notes[name] = Note(title, float(options["alpha"]), options["adjust"], by, len(result))
+    result.attrs = result.attrs | {KEY: _Entries([name, *note] for name, note in notes.items())}
 
 
 def recall(frame: pd.DataFrame) -> dict[str, Note]:
@@ -36,9 +50,9 @@ def recall(frame: pd.DataFrame) -> dict[str, Note]:
     try:
         entries: Iterable[Any] = frame.attrs.get(KEY, [])
         return {
-            name: Note(str(title), float(alpha), adjust, list(by))
-            for name, title, alpha, adjust, by in entries
-            if f"{name}_label" in frame.columns
+            name: Note(str(title), float(alpha), adjust, list(by), rows)
+            for name, title, alpha, adjust, by, rows in entries
+            if f"{name}_label" in frame.columns and len(frame) <= rows
         }
     except (TypeError, ValueError):
         return {}

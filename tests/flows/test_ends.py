@@ -1,5 +1,6 @@
 import io
 import json
+import pickle
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import gpd_spassoc
 from gpd_spassoc import SpassocWarning
+from gpd_spassoc.frames import notes
 from tests.flows.tables import in_degrees, random_flows
 
 PLANE = random_flows(40).iloc[:, :4]
@@ -175,3 +177,14 @@ def test_other_spellings_of_a_file():
 def test_a_line_across_the_antimeridian_goes_the_short_way():
     table = pd.DataFrame({"o_lon": [179.0], "o_lat": 10.0, "d_lon": -179.0, "d_lat": 10.0})
     assert table.flows.to_lines().total_bounds.tolist() == [179, 10, 181, 10]
+
+
+def test_stacked_results_keep_the_names_and_claim_no_one_level():
+    named = PLANE.set_axis(list("abcd"), axis=1).flows(
+        origin=("a", "b"), destination=("c", "d"), crs=3735
+    )
+    strict, lax = (named.ava_oc(300, alpha=alpha) for alpha in (0.001, 0.05))
+    stacked = pd.concat([strict, lax.copy()])
+    assert stacked.flows.to_lines().crs == 3735
+    assert notes.recall(lax.head(3))["ava"].alpha == 0.05 and not notes.recall(stacked)
+    assert b"frames.notes" not in pickle.dumps(lax)
