@@ -29,6 +29,11 @@ def axes(ax: Axes | None, size: Size | None = None) -> Axes:
     return pyplot.subplots(figsize=size or MAP, layout="compressed")[1] if ax is None else ax
 
 
+def sized(ax: Axes | None, size: Size | None) -> Axes | None:
+    """New axes if the user asked for a size. Otherwise each picture chooses its own."""
+    return ax if size is None else axes(ax, size)
+
+
 def grid(count: int, tallness: float, size: Size | None) -> Any:
     """Axes for small multiples that are so tall for their width, in a figure of their own."""
     columns = min(count, max(2, round(math.sqrt(1.5 * count * tallness))))

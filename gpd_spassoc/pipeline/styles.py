@@ -9,7 +9,7 @@ import pandas as pd
 from gpd_spassoc._messages import check_between, check_count
 from gpd_spassoc.drawing import classes
 from gpd_spassoc.drawing.classes import Classes
-from gpd_spassoc.pipeline.verb import Option
+from gpd_spassoc.pipeline.verb import COMMON_ARGUMENTS, Option
 
 
 def _check_opacity(option: str, value: Any) -> None:
@@ -40,9 +40,7 @@ class ColorOptions(TypedDict, total=False):
 
 
 class FigureOptions(ColorOptions, total=False):
-    figsize: Annotated[
-        tuple[float, float] | None, Option(None, "The width and height of a new figure, in inches.")
-    ]
+    figsize: Annotated[tuple[float, float] | None, Option(None, COMMON_ARGUMENTS["figsize"])]
 
 
 class MapOptions(FigureOptions, total=False):

@@ -47,6 +47,7 @@ COMMON_ARGUMENTS = {
     "tiles": "folium's name for the base map, or None. A frame with no CRS gets none.",
     "m": "A folium map to draw on. By default a new one.",
     "ax": "The matplotlib axes to draw on. By default a new figure.",
+    "figsize": "The width and height of a new figure, in inches.",
 }
 HOUSEKEEPING = ("name", "missing", "rng", "n_jobs", "progress")  # these are listed last
 

@@ -129,6 +129,7 @@ def plot_moran(
     *,
     against: Hashable | None = None,
     ax: "Axes | None" = None,
+    figsize: canvas.Size | None = None,
     **options: Unpack[OneMapOptions],
 ) -> "Axes":
     """The Moran scatterplot: each standardised value against its neighbours', coloured by label.
@@ -152,7 +153,9 @@ def plot_moran(
     z = standardize(cases.values)
     w = full_weights(w, options["transform"])
     labels = classes.classify(labelled, "moran", "label")
-    return charts.moran_scatter(z[:, 0], w @ z[:, 1], w.sum(), labels, names, ax)
+    return charts.moran_scatter(
+        z[:, 0], w @ z[:, 1], w.sum(), labels, names, canvas.sized(ax, figsize)
+    )
 
 
 @verb("Cliff and Ord", transform=INHERITED)
@@ -163,6 +166,7 @@ def plot_null(
     statistic: Statistic = "moran",
     *,
     ax: "Axes | None" = None,
+    figsize: canvas.Size | None = None,
     **options: Unpack[NullOptions],
 ) -> "Axes":
     """Draw the reference distribution: a histogram of `null_draws`, with the observed value.
@@ -179,7 +183,9 @@ def plot_null(
     outcome = nulls.simulated(gdf, col, weights, statistic, options)
     assert outcome.null is not None
     p = outcome.tails.p("two-sided")
-    return charts.null(outcome.null, outcome.statistic, p, col, nulls.TITLES[statistic], ax)
+    return charts.null(
+        outcome.null, outcome.statistic, p, col, nulls.TITLES[statistic], canvas.sized(ax, figsize)
+    )
 
 
 @verb()
@@ -190,6 +196,7 @@ def plot_links(
     barriers: Any = None,
     max_length: Distance | None = None,
     ax: "Axes | None" = None,
+    figsize: canvas.Size | None = None,
 ) -> "Axes":
     """Draw the neighbour links over the map, with an arrowhead on those that go one way only.
 
@@ -207,7 +214,9 @@ def plot_links(
     shapes, crs = geometry.shapes_of(gdf[cases.keep])
     kept = refinements.refine(w, shapes, crs, barriers=barriers, max_length=max_length)
     walls = None if barriers is None else geometry.other_shapes(barriers, crs, "barriers")
-    return maps.links(gdf, geometry.centers(shapes, crs), kept, w - kept, walls, ax)
+    return maps.links(
+        gdf, geometry.centers(shapes, crs), kept, w - kept, walls, canvas.sized(ax, figsize)
+    )
 
 
 @verb("Getis")
@@ -217,6 +226,7 @@ def plot_variogram(
     bins: Bins = BINS,
     *,
     ax: "Axes | None" = None,
+    figsize: canvas.Size | None = None,
     **options: Unpack[VariogramOptions],
 ) -> "Axes":
     """Draw `variogram`, with the column's variance as a level. Calls on one `ax` add curves.
@@ -229,7 +239,12 @@ def plot_variogram(
     table = distance.variogram(gdf, col, bins, **options)
     variance = float(np.nanvar(columns.numbers(gdf[col]), ddof=1))
     return charts.variogram(
-        table, col, variance, options["direction"], units.unit_name(gdf.crs), ax
+        table,
+        col,
+        variance,
+        options["direction"],
+        units.unit_name(gdf.crs),
+        canvas.sized(ax, figsize),
     )
 
 
@@ -240,6 +255,7 @@ def plot_correlogram(
     bins: Bins | None = None,
     *,
     ax: "Axes | None" = None,
+    figsize: canvas.Size | None = None,
     **options: Unpack[CorrelogramOptions],
 ) -> "Axes":
     """Draw `correlogram`, over the band that holds 95% of random maps.
@@ -248,5 +264,8 @@ def plot_correlogram(
         >>> ax = gpd_spassoc.datasets.load("columbus").spassoc.plot_correlogram("CRIME", orders=5)
     """
     return charts.correlogram(
-        distance.correlogram(gdf, col, bins, **options), col, units.unit_name(gdf.crs), ax
+        distance.correlogram(gdf, col, bins, **options),
+        col,
+        units.unit_name(gdf.crs),
+        canvas.sized(ax, figsize),
     )

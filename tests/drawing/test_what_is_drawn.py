@@ -207,3 +207,15 @@ def test_a_long_axis_is_in_kilometres():
     ax = cells.assign(x=np.arange(100)).spassoc.plot_variogram("x")
     assert ax.get_xlabel() == "Distance (km)"
     assert ax.xaxis.get_major_formatter()(25_000, 0) == "25"
+
+
+def test_every_picture_takes_a_size(columbus):
+    size, moves = {"figsize": (5, 3)}, datasets.house_moves().flows
+    pictures = [
+        getattr(columbus.spassoc, f"plot_{kind}")("CRIME", **size)
+        for kind in ("moran", "null", "variogram", "correlogram")
+    ]
+    pictures += [columbus.spassoc.plot_links(**size), moves.plot(**size)]
+    pictures += [moves.plot_corridors(4000, **size), moves.plot_sweep([2000, 4000], **size)]
+    assert {tuple(ax.figure.get_size_inches()) for ax in pictures} == {(5, 3)}
+    assert len(plt.get_fignums()) == len(pictures)

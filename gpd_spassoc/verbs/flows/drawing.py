@@ -98,6 +98,7 @@ def plot_corridors(
     *,
     context: Any = None,
     ax: "Axes | None" = None,
+    figsize: canvas.Size | None = None,
     **options: Unpack[CorridorOptions],
 ) -> "Axes":
     """Draw `corridors` as numbered arrows, as wide as they are large, over all the flows.
@@ -112,7 +113,7 @@ def plot_corridors(
     weighted = options["weighted"] is True
     volume = np.asarray(source.volumes()) if weighted else np.ones(len(source.frame))
     means = Source(found[["geometry"]]).ends()
-    ax = _underlay(source, ends, context, ax)
+    ax = _underlay(source, ends, context, canvas.sized(ax, figsize))
     return arrows.corridors(ends, volume, means, found["size"].to_numpy(), ax)
 
 
@@ -122,6 +123,7 @@ def plot_sweep(
     radii: Iterable[Distance],
     *,
     ax: "Axes | None" = None,
+    figsize: canvas.Size | None = None,
     **options: Unpack[AvaOptions],
 ) -> "Axes":
     """Draw `ava_sweep`: the numbers of positive and negative flows against the radius.
@@ -130,5 +132,7 @@ def plot_sweep(
         >>> ax = gpd_spassoc.datasets.house_moves().flows.plot_sweep([1000, 2000, 4000, 8000])
     """
     return charts.sweep(
-        ava.ava_sweep(flows, radii, **options), units.unit_name(Source(flows).ends().crs), ax
+        ava.ava_sweep(flows, radii, **options),
+        units.unit_name(Source(flows).ends().crs),
+        canvas.sized(ax, figsize),
     )
