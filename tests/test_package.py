@@ -152,9 +152,10 @@ def test_pickles_name_only_these_classes_and_attributes(columbus):
 
     class Watcher(pickle.Pickler):
         def persistent_id(self, thing):
-            if type(thing).__module__.startswith("gpd_spassoc"):
+            module = type(thing).__module__
+            if module.startswith("gpd_spassoc") and module.encode() in pickle.dumps(thing):
                 parts = getattr(thing, "_fields", None) or sorted(vars(thing))
-                seen[f"{type(thing).__module__}.{type(thing).__name__}"] = " ".join(parts)
+                seen[f"{module}.{type(thing).__name__}"] = " ".join(parts)
 
     spectrum = columbus.spassoc.spectrum()
     fits = [getattr(columbus.spassoc, name)("CRIME", "INC") for name in ("ols", "sar", "esf")]

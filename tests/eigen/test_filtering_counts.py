@@ -24,7 +24,7 @@ def test_the_fit_equals_statsmodels_on_the_same_vectors(sids, family, select):
     assert fit.selected
     design = sm.add_constant(sids.join(sids.spassoc.spectrum().vectors)[fit.params.index[1:]])
     if family == "poisson":
-        model = sm.GLM(sids["SID74"], design, sm.families.Poisson(), exposure=sids["BIR74"])
+        model = sm.GLM(sids["SID74"], design, sm.families.Poisson(), exposure=sids["BIR74"].values)
     else:
         outcomes = np.column_stack([sids["SID74"], sids["BIR74"] - sids["SID74"]])
         model = sm.GLM(outcomes, design, sm.families.Binomial())

@@ -25,7 +25,7 @@ def districts():
 def test_a_circle_expects_its_share_of_polygons_or_points():
     flows, cells = random_flows(), districts()
     cells.loc[12, "geometry"] = cells.geometry[12] - shapely.Point(500, 500).buffer(60)
-    circles = shapely.buffer(shapely.points(flows[["x0", "y0"]]), 120, quad_segs=512)
+    circles = shapely.buffer(shapely.points(flows["x0"], flows["y0"]), 120, quad_segs=512)
     overlap = shapely.area(shapely.intersection(circles[:, None], cells.geometry.to_numpy()))
     shares = cells["people"] / cells["people"].sum()
     result = flows.flows.ava_oc(120, population=(cells, "people"))

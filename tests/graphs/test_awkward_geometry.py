@@ -5,6 +5,7 @@ import libpysal
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
@@ -91,12 +92,20 @@ def test_a_plain_distance_on_degrees_is_said_to_be_metres():
         sids.spassoc.weights(max_length=0.5)
 
 
-@pytest.mark.parametrize("kernel", ["triangular", "parabolic", "bisquare", "cosine", "gaussian"])
+@pytest.mark.parametrize("kernel", ["triangular", "parabolic", "bisquare", "cosine"])
 def test_kernels_equal_libpysals(kernel):
     gdf = scatter(50)
     within = dense(gdf, "band:30")
     theirs = libpysal.graph.Graph.build_kernel(gdf, kernel=kernel, bandwidth=30).sparse.toarray()
     assert_allclose(dense(gdf, "band:30", kernel=kernel), theirs * within, atol=1e-12)
+
+
+def test_the_gaussian_kernel_is_the_normal_density():
+    """libpysal's differs from version to version."""
+    gdf = scatter(50)
+    xy = gdf.get_coordinates().to_numpy()
+    density = scipy.stats.norm.pdf(np.linalg.norm(xy[:, None] - xy, axis=2) / 30)
+    assert_allclose(dense(gdf, "band:30", kernel="gaussian"), density * dense(gdf, "band:30"))
 
 
 def test_an_adaptive_kernel_reaches_each_rows_farthest_neighbour():
