@@ -13,7 +13,7 @@ import pandas as pd
 from gpd_spassoc._messages import advise, listed
 from gpd_spassoc.distributed import routing
 from gpd_spassoc.distributed.layouts import Layout
-from gpd_spassoc.distributed.routing import Tile
+from gpd_spassoc.distributed.routing import Partition, Tile
 from gpd_spassoc.distributed.summaries import Moments, Sample, SampledSummary
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.annotation import annotate
@@ -199,7 +199,9 @@ class _LocalJob:
     def p_values(self, scores: Scores) -> list[Vector]:
         return [scores[f"{k}.p"] for k in range(len(self.groups))]
 
-    def finish(self, part: pd.DataFrame, scores: Scores, families: list[Family]) -> pd.DataFrame:
+    def finish(
+        self, part: pd.DataFrame, rows: Partition, scores: Scores, families: list[Family]
+    ) -> pd.DataFrame:
         new: dict[str, Any] = {}
         for k, (prefix, family) in enumerate(zip(self.test.inputs, families, strict=True)):
             new |= self.test.columns(

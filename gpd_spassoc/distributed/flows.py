@@ -31,6 +31,7 @@ from gpd_spassoc.stats.flows.cells import Tally
 from gpd_spassoc.stats.space import Space
 
 DIRECTION_BINS = 3600
+NO_CELL = -1
 
 
 class _Reader(NamedTuple):
@@ -196,13 +197,15 @@ class _Circles:
         return self.tiling.size
 
     def read(self, part: pd.DataFrame) -> Partition:
+        """The flows that need a tile. Each row's status and cell stay behind."""
         reading = self.test.read(self.reader.source(part))
-        if self.crowd is None:
-            return Partition(reading.moving, reading.table)
-        needed = self.crowd.needed[self.crowd.cells(reading.table)]
-        travels = reading.moving.copy()
-        travels[reading.moving] = needed
-        return Partition(travels, reading.table[needed])
+        table, travels, cell = reading.table, reading.moving.copy(), np.full(len(part), NO_CELL)
+        if self.crowd is not None:
+            cell[reading.moving] = self.crowd.cells(table)
+            needed = self.crowd.needed[cell[reading.moving]]
+            travels[reading.moving] = needed
+            table = table[needed]
+        return Partition(travels, table, local=(reading.status, cell))
 
     def route(self, rows: Partition) -> tuple[Indices, Indices, Mask]:
         points = self.space.at(rows.table[:, ANCHOR]).points
@@ -232,12 +235,13 @@ class _AvaJob:
     def p_values(self, scores: Scores) -> list[Vector]:
         return ava.label_p(scores)
 
-    def finish(self, part: pd.DataFrame, scores: Scores, families: list[Family]) -> pd.DataFrame:
-        source = self.reader.source(part)
-        reading = self.test.read(source)
+    def finish(
+        self, part: pd.DataFrame, rows: Partition, scores: Scores, families: list[Family]
+    ) -> pd.DataFrame:
+        status, cell = rows.local
         if self.crowd is not None:
-            cell = self.crowd.cells(reading.table)
-            stayed = ~self.crowd.needed[cell]
+            stayed = np.flatnonzero((cell != NO_CELL) & ~rows.keep)
+            their_cells = cell[stayed]
             for name, of_cells in self.crowd.scores.items():
-                scores[name][np.flatnonzero(reading.moving)[stayed]] = of_cells[cell[stayed]]
-        return source.annotate(self.test.columns(scores, reading.status, families))
+                scores[name][stayed] = of_cells[their_cells]
+        return self.reader.source(part).annotate(self.test.columns(scores, status, families))

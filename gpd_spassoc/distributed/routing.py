@@ -34,6 +34,7 @@ class Partition(NamedTuple):
     keep: Mask
     table: Matrix
     shapes: Vector | None = None
+    local: Any = None  # does not travel: it spares the job's `finish` a second reading
 
     def ids(self, partition: int) -> Indices:
         return (partition << ROW_BITS) + np.flatnonzero(self.keep).astype(np.int64)
@@ -68,7 +69,7 @@ class Job(Protocol):
         """The p-values of each family of tests."""
 
     def finish(
-        self, part: pd.DataFrame, scores: Scores, families: list[Family]
+        self, part: pd.DataFrame, rows: Partition, scores: Scores, families: list[Family]
     ) -> pd.DataFrame: ...
 
 
@@ -168,7 +169,7 @@ def _shuffle(frame: Any, column: str, count: int) -> Any:
 def _copies(
     part: pd.DataFrame, layout: Layout, partition_info: dict[str, Any] | None = None
 ) -> pd.DataFrame:
-    rows = layout.read(part)
+    rows = _on_worker(layout.read, part)
     row, tile, own = layout.route(rows)
     ids = rows.ids(0 if partition_info is None else partition_info["number"])
     columns = {"tile": tile, "halo": ~own, "id": ids[row]}
@@ -232,4 +233,4 @@ def _attach(
     families = [
         summaries.family(counts[counts["family"] == k]) for k in range(len(job.p_values(scores)))
     ]
-    return job.finish(part, results.expand(scores, rows.keep, len(part)), families)
+    return job.finish(part, rows, results.expand(scores, rows.keep, len(part)), families)

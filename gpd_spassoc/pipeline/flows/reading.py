@@ -107,10 +107,12 @@ class Reading(NamedTuple):
 
 def _side_by_side(parts: list[Matrix], keep: Mask) -> Matrix:
     rows = np.flatnonzero(keep)
-    table = np.empty((len(rows), np.column_stack([part[:0] for part in parts]).shape[1]))
+    given = [column for part in parts for column in np.atleast_2d(part.T)]
+    table = np.empty((len(rows), len(given)))
 
     def fill(span: slice) -> None:
-        table[span] = np.column_stack([part[rows[span]] for part in parts])
+        for j, column in enumerate(given):
+            table[span, j] = column[rows[span]]
 
     in_chunks(fill, len(rows), "reading")
     return table
