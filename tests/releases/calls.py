@@ -6,6 +6,7 @@ package grows, and leave the old ones as they are.
 
 import inspect
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -41,6 +42,42 @@ def on(name):
     return datasets.load(name).spassoc
 
 
+def deaths(family):
+    sids = datasets.load("sids")[["SID74", "BIR74", "NWR74", "geometry"]]
+    boxes, queen = sids.set_geometry(sids.envelope), sids.spassoc.weights().sparse
+    return boxes.spassoc.esf("SID74", "NWR74", queen, family=family, exposure="BIR74")
+
+
+def events():
+    """Simulated, over two years, with more and more of them in the south-west."""
+    rng = np.random.default_rng(0)
+    day = rng.integers(730, size=3000)
+    xy = rng.random((2, 3000)) ** (1 + day / 730) * 1000
+    table = {"date": pd.Timestamp("2021-01-01") + pd.to_timedelta(day, "D"), "size": day % 5}
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(*xy), crs=32617).spassoc
+
+
+def by_quarter():
+    return events().to_grid(250, "square", time="date", freq="QS", sums="size")
+
+
+def crowded_moves():
+    """Enough of them in one place for the approximations to set in."""
+    moves = datasets.house_moves(30_000, corridor_size=5000)
+    return moves.flows.ava_oc(40_000).iloc[::150]
+
+
+def in_districts():
+    districts = datasets.lattice(3).set_axis(list("abcdefghi"))
+    ends = np.random.default_rng(0).random((400, 4)) * 3
+    return pd.DataFrame(ends, columns=["x0", "y0", "x1", "y1"]).flows.aggregate(districts)
+
+
+def with_unknown_zones():
+    zones = datasets.lattice(3)
+    return datasets.commutes(zones).flows(zones=zones.head(8), unknown="omit").vectors()
+
+
 PICKLES = {
     "ols": lambda: fitted("ols", "CRIME", X),
     "ols_formula": lambda: fitted("ols", "CRIME ~ INC + np.log(HOVAL) + C(CP)"),
@@ -52,12 +89,32 @@ PICKLES = {
     "gravity_both": lambda: zone_table().gravity("both"),
     "spectrum": lambda: fitted("spectrum", k=6),
     "comparison": lambda: fitted("spectrum", k=6).compare(fitted("spectrum", k=6, statistic="s")),
+    "ols_robust": lambda: fitted("ols", "CRIME ~ center(INC) + C(CP)", robust=True),
+    "sar_slx": lambda: fitted("sar", "CRIME", X, model="slx", lagged="INC"),
+    "sar_sdem": lambda: fitted("sar", "CRIME", X, model="sdem"),
+    "sar_sac": lambda: fitted("sar", "CRIME", X, model="sac"),
+    "sar_lag_gmm": lambda: fitted("sar", "CRIME", X, estimator="gmm"),
+    "sar_error_gmm": lambda: fitted("sar", "CRIME", X, model="error", estimator="gmm"),
+    "esf_poisson": lambda: deaths("poisson"),
+    "esf_binomial": lambda: deaths("binomial"),
+    "gravity_plain": lambda: zone_table().gravity("origin", competing=True, robust=False),
 }
 
 # Each has a flows note, without which its ends cannot be found.
 PARQUETS = {
     "moves": lambda: named_moves().ava_oc(4000),
     "zones": lambda: zone_table().vectors(),
+    "shapes": in_districts,
+    "unknown": with_unknown_zones,
+}
+
+# Each has a results note, which gives its picture a title and groups.
+NOTED = {
+    "two_results": lambda: (
+        columbus()[0].local_g("INC", "knn:4").spassoc.local_moran("CRIME", "knn:4", alpha=0.1)
+    ),
+    "groups": lambda: by_quarter().spassoc.local_g("count", by="date", adjust="fdr"),
+    "flows": lambda: named_moves().ava_oc(4000, adjust="bonferroni"),
 }
 
 RESULTS = {
@@ -87,6 +144,39 @@ RESULTS = {
     "ava_oc_crowded": lambda: datasets.house_moves(600).flows.ava_oc(24_000).iloc[::6],
     "corridors": lambda: datasets.house_moves().flows.corridors(4000),
     "flow_local_g": lambda: zone_table(3).local_g("rook"),
+    "local_outliers": lambda: on("sids").local_outliers(["SIDR74", "NWR74"]),
+    "local_losh": lambda: on("columbus").local_losh("HOVAL"),
+    "local_join_counts": lambda: on("columbus").local_join_counts("CP"),
+    "local_join_counts_against": lambda: on("columbus").local_join_counts("CP", against="EW"),
+    "local_interaction_by": lambda: on("columbus").local_interaction(X, by="CP", adjust="fdr"),
+    "local_moran_auto": lambda: on("georgia").local_moran(
+        "PctPov", adjust="bonferroni", quadrant=True
+    ),
+    "global_moran_by": lambda: on("columbus").global_moran(X, "knn:3", by="CP"),
+    "null_draws": lambda: on("columbus").null_draws("CRIME", permutations=49).to_frame(),
+    "correlation": lambda: on("georgia").correlation(["PctPov", "PctBlack", "PctFB"]),
+    "rates": lambda: on("sids").rates("SID74", "BIR74", "queen"),
+    "compare_models": lambda: on("columbus").compare_models("CRIME", X),
+    "to_grid": lambda: events().to_grid("200 m"),
+    "to_grid_by_quarter": by_quarter,
+    "emerging": lambda: by_quarter().spassoc.emerging_hot_spots("count", "date"),
+    "emerging_per_step": lambda: by_quarter().spassoc.emerging_hot_spots(
+        "count", "date", per_step=True, reference="step", window=2
+    ),
+    "aggregate": in_districts,
+    "crosstab": lambda: zone_table(3).crosstab(),
+    "shuffle": lambda: datasets.house_moves(300).flows.shuffle(),
+    "ava_oc_fdr": lambda: datasets.house_moves(300).flows.ava_oc(4000, adjust="fdr"),
+    "ava_oc_endpoint": lambda: datasets.house_moves(300).flows.ava_oc(
+        4000, anchor="destination", measure="endpoint", attributes="price"
+    ),
+    "ava_oc_weighted": lambda: zone_table(3).ava_oc(1.2, weighted=True, permutations=99),
+    "ava_oc_cells": crowded_moves,
+    "ava_oc_gravity": lambda: datasets.house_moves(300).flows.ava_oc(4000, null="gravity"),
+    "ava_sweep": lambda: datasets.house_moves(300).flows.ava_sweep([2000, 4000]),
+    "local_k": lambda: datasets.house_moves(300).flows.local_k(4000),
+    "local_k_zones": lambda: zone_table().local_k(1.2, weighted=True, min_ratio=1.1),
+    "corridors_gravity": lambda: datasets.house_moves().flows.corridors(4000, null="gravity"),
 }
 
 
@@ -103,6 +193,13 @@ def says(thing):
     inputs = {"geometry", *(c for n in ("columbus", "georgia", "sids") for c in datasets.load(n))}
     table = pd.DataFrame(thing)[[name for name in thing if name not in inputs]]
     return table.set_axis([str(label) for label in table.index])
+
+
+def titles(frame):
+    """Of the picture of a frame's latest result: the figure's, and each map's."""
+    drawn = frame.spassoc.plot() if "geometry" in frame else frame.flows.plot()
+    figure = np.ravel(drawn)[0].figure
+    return [figure.get_suptitle(), *(ax.get_title() for ax in figure.axes)]
 
 
 def signatures():

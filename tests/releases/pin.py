@@ -25,6 +25,10 @@ def pin(folder):
         stored = make()
         stored.to_parquet(folder / f"{name}.parquet")
         write_table(stored.flows.vectors()[["length", "direction"]], folder / f"{name}.parquet.csv")
+    for name, make in calls.NOTED.items():
+        stored = make()
+        (folder / f"{name}.noted").write_bytes(pickle.dumps(stored))
+        write_json(calls.titles(stored), folder / f"{name}.noted.json")
     for name, make in calls.RESULTS.items():
         write_table(make(), folder / f"{name}.result.csv")
     write_json(calls.signatures(), folder / "signatures.json")

@@ -17,6 +17,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::gpd_spassoc.SpassocAdvice")
 HERE = Path(__file__).parent
 # Defaults that stand for the released ones, as the pinned results show.
 DEFERRED = {"permutations": "auto", "inference": None}
+# A likelihood's peak is found to about eight digits, and cells are summed in single precision.
+DIGITS = {"compare_weights": 1e-6, "compare_models": 1e-6, "ava_oc_cells": 1e-5}
 
 
 def pinned(pattern):
@@ -25,17 +27,19 @@ def pinned(pattern):
     return pytest.mark.parametrize("path", paths, ids=lambda p: f"{p.parent.name}-{p.stem}")
 
 
+def said(thing):
+    return pd.read_csv(io.StringIO(calls.says(thing).to_csv(float_format="%.12g")), index_col=0)
+
+
 def assert_says(thing, path, rtol=1e-9):
-    found = pd.read_csv(io.StringIO(calls.says(thing).to_csv(float_format="%.12g")), index_col=0)
-    expected = pd.read_csv(path, index_col=0)
+    found, expected = said(thing), pd.read_csv(path, index_col=0)
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=rtol, atol=1e-11)
 
 
 @pinned("*.result.csv")
 def test_seeded_calls_keep_their_columns_and_numbers(path):
     name = path.name.partition(".")[0]
-    searched = name == "compare_weights"  # a likelihood's peak is found to about eight digits
-    assert_says(calls.RESULTS[name](), path, rtol=1e-6 if searched else 1e-9)
+    assert_says(calls.RESULTS[name](), path, DIGITS.get(name, 1e-9))
 
 
 @pinned("*.pickle")
@@ -54,7 +58,7 @@ def test_pickles_open_predict_and_plot(path):
         assert table.flows.plot("resid").has_data()
     else:
         assert table.spassoc.plot("resid").has_data()
-        table["INC"] += 1
+        table["INC" if "INC" in table else "NWR74"] += 1
     pd.testing.assert_series_equal(stored.predict(table), fresh.predict(table), rtol=1e-6)
     if isinstance(stored, gpd_spassoc.SarResult):
         assert stored.impacts().to_numpy() == pytest.approx(fresh.impacts().to_numpy(), rel=1e-5)
@@ -69,10 +73,25 @@ def test_a_stored_spectrum_maps_and_compares(path):
 
 
 @pinned("*.parquet")
+@pytest.mark.filterwarnings("ignore:Left out 16 rows")  # whose zone is unknown
 def test_flows_notes_still_name_the_ends(path):
     stored = pd.read_parquet(path)
     assert_says(stored.flows.vectors()[["length", "direction"]], f"{path}.csv")
     assert stored.flows.plot().has_data()
+
+
+@pinned("shapes.parquet")
+def test_a_flows_note_still_holds_the_zones_shapes(path):
+    found, fresh = (t.flows.local_g("rook") for t in (pd.read_parquet(path), calls.in_districts()))
+    assert found["g"].notna().all()
+    assert found["g"].tolist() == fresh["g"].tolist()
+
+
+@pinned("*.noted")
+def test_results_notes_still_title_and_group_the_picture(path):
+    stored = pickle.loads(path.read_bytes())
+    expected = json.loads(Path(f"{path}.json").read_text())
+    assert calls.titles(stored) == calls.titles(calls.NOTED[path.stem]()) == expected
 
 
 def parameters(text):
