@@ -24,21 +24,21 @@ from gpd_spassoc.verbs.association.global_ import (
     global_lee,
     global_moran,
     global_s,
-    join_counts,
     null_draws,
 )
+from gpd_spassoc.verbs.association.joins import join_counts, local_join_counts
 from gpd_spassoc.verbs.association.local import (
     local_g,
     local_gamma,
     local_geary,
     local_interaction,
     local_lee,
+    local_losh,
     local_moran,
     local_s,
 )
 from gpd_spassoc.verbs.association.mahalanobis import compare_regions, local_md, local_outliers
 from gpd_spassoc.verbs.association.rates import rates
-from gpd_spassoc.verbs.association.variety import local_join_counts, local_losh
 from gpd_spassoc.verbs.drawing import (
     explore,
     plot,

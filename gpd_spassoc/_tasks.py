@@ -61,6 +61,7 @@ def threads() -> int:
 
 
 def _cores() -> int:
+    """The cores that this process may use."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     for files in QUOTA_FILES:  # a container sees all the machine's cores, but has time on only some
         with suppress(OSError, ValueError):
@@ -172,6 +173,7 @@ class ProcessSetting:
 
 @functools.cache
 def _blas() -> Any:
+    """The handle on the threads of the linear algebra libraries."""
     from threadpoolctl import ThreadpoolController
 
     importlib.import_module("scipy.linalg")  # SciPy loads a BLAS of its own

@@ -18,10 +18,10 @@ from gpd_spassoc.verbs.association import (
     distance,
     emerging,
     global_,
+    joins,
     local,
     mahalanobis,
     rates,
-    variety,
 )
 from gpd_spassoc.verbs.flows import ava, corridors, gravity, local_k, shuffle, vectors, zones
 from gpd_spassoc.verbs.flows import drawing as flow_drawing
@@ -91,7 +91,7 @@ class Spassoc:
     global_s = Method(global_.global_s)
     global_lee = Method(global_.global_lee)
     global_gamma = Method(global_.global_gamma)
-    join_counts = Method(global_.join_counts)
+    join_counts = Method(joins.join_counts)
     null_draws = Method(global_.null_draws)
     correlation = Method(correlation.correlation)
 
@@ -102,8 +102,8 @@ class Spassoc:
     local_lee = Method(local.local_lee)
     local_gamma = Method(local.local_gamma)
     local_interaction = Method(local.local_interaction)
-    local_join_counts = Method(variety.local_join_counts)
-    local_losh = Method(variety.local_losh)
+    local_join_counts = Method(joins.local_join_counts)
+    local_losh = Method(local.local_losh)
 
     local_md = Method(mahalanobis.local_md)
     local_outliers = Method(mahalanobis.local_outliers)

@@ -32,6 +32,7 @@ def _settings_at_start() -> dict[bytes, bytes]:
 
 @contextmanager
 def _keeping_memory() -> Iterator[None]:
+    """Have glibc keep freed memory, if Dask told it not to."""
     given = _settings_at_start()
     if b"MALLOC_TRIM_THRESHOLD_" not in given:
         yield

@@ -20,11 +20,10 @@ from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.graphs import files, links, specs, transforms
 from gpd_spassoc.graphs.specs import CONTIGUITY, Spec, Weights
 from gpd_spassoc.pipeline import results
-from gpd_spassoc.pipeline.options import GroupOptions
-from gpd_spassoc.pipeline.results import Family, Scores
 from gpd_spassoc.pipeline.running import GlobalTest, LocalTest
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, Vector, row_sums
 from gpd_spassoc.stats.association import global_, local, mahalanobis
+from gpd_spassoc.stats.inference.pvalues import Family, Scores
 
 SUPPORTED = (mahalanobis.local, local.moran, local.geary, local.getis_ord)
 
@@ -37,7 +36,9 @@ class _Group(NamedTuple):
     pool_ids: Indices
 
 
-class _Digest(NamedTuple):
+class _Summary(NamedTuple):
+    """What the first pass learns of the rows."""
+
     centers: Sample
     samples: list[Sample]
     moments: list[Moments]
@@ -45,9 +46,9 @@ class _Digest(NamedTuple):
     polygons: bool
 
 
-def _digest(
+def _summary(
     layout: Layout, wheres: list[list[int]], size: int, seed: int, part: pd.DataFrame, number: int
-) -> _Digest:
+) -> _Summary:
     rows = layout.read(part)
     ids, samples, moments = rows.ids(number), [], []
     for where in wheres:
@@ -56,15 +57,15 @@ def _digest(
         moments.append(Moments.of(values[keep]))
     missing = len(part) - int(columns.complete(rows.table).sum())
     polygons = rows.shapes is None or geometry.mostly_polygons(rows.shapes)
-    return _Digest(
+    return _Summary(
         Sample.of(ids, rows.table[:, :2], size, seed), samples, moments, missing, polygons
     )
 
 
-def _merge(a: _Digest, b: _Digest) -> _Digest:
+def _merge(a: _Summary, b: _Summary) -> _Summary:
     samples = [x.merge(y) for x, y in zip(a.samples, b.samples, strict=True)]
     moments = [x.merge(y) for x, y in zip(a.moments, b.moments, strict=True)]
-    return _Digest(
+    return _Summary(
         a.centers.merge(b.centers),
         samples,
         moments,
@@ -74,6 +75,7 @@ def _merge(a: _Digest, b: _Digest) -> _Digest:
 
 
 def _spec(weights: Weights, crs: units.Crs) -> Spec:
+    """The weights, if a tile with a halo can build them."""
     text = "queen" if weights is None else weights
     if isinstance(text, str) and not files.is_file(text):
         spec = Spec.parse(text, crs)
@@ -86,7 +88,7 @@ def _spec(weights: Weights, crs: units.Crs) -> Spec:
     )
 
 
-def _prepare(
+def _first_pass(
     frame: Any,
     groups: Mapping[Any, list[Hashable]],
     weights: Weights,
@@ -95,11 +97,12 @@ def _prepare(
     seed: int,
     hops: int,
 ) -> tuple[Layout, list[_Group]]:
+    """Check the input, summarise each group of columns, and lay out the tiles."""
     crs = geometry.shapes_of(frame._meta)[1]
     names = list(dict.fromkeys(name for group in groups.values() for name in group))
     layout = Layout(names, crs, _spec(weights, crs) if uses_neighbors else None)
     wheres = [[2 + names.index(name) for name in group] for group in groups.values()]
-    of = functools.partial(_digest, layout, wheres, routing.setting("sample-size"), seed)
+    of = functools.partial(_summary, layout, wheres, routing.setting("sample-size"), seed)
     centers, samples, moments, incomplete, polygons = routing.summarize(frame, of, _merge)
     columns.report_missing(incomplete, f"values of {listed(names)} or geometry", missing)
     if not polygons:
@@ -124,6 +127,7 @@ def _prepare(
 def _each_group(
     layout: Layout, groups: list[_Group], tile: Tile
 ) -> Iterator[tuple[_Group, Mask, Matrix, Sparse]]:
+    """For each group of columns: its complete rows in a tile, their values and their graph."""
     graphs: dict[bytes, Sparse] = {}
     for group in groups:
         keep = columns.complete(values := tile.table[:, group.where])
@@ -132,13 +136,13 @@ def _each_group(
         yield group, keep, values[keep], graphs[key]
 
 
-def _refuse_groups(options: GroupOptions) -> None:
-    if options["by"] is not None:
+def _refuse_groups(by: Any) -> None:
+    if by is not None:
         raise NotImplementedError("On Dask there is no by=. Filter each group, or use .compute().")
 
 
 def run_local(frame: Any, test: LocalTest, weights: Weights) -> Any:
-    _refuse_groups(test.options)
+    _refuse_groups(test.by)
     if getattr(test.statistic, "func", test.statistic) not in SUPPORTED:
         columns.refuse_lazy(frame)
     if test.transform in ("global", "variance"):
@@ -147,7 +151,7 @@ def run_local(frame: Any, test: LocalTest, weights: Weights) -> Any:
             "or 'binary', which give the same p-values and labels."
         )
     frame = routing.pinned(frame)
-    layout, groups = _prepare(
+    layout, groups = _first_pass(
         frame,
         test.inputs,
         weights,
@@ -159,7 +163,7 @@ def run_local(frame: Any, test: LocalTest, weights: Weights) -> Any:
     for names, group in zip(test.inputs.values(), groups, strict=True):
         test.check(group.summary, names)
     if test.uses_neighbors:
-        test.resolution().advise_ahead(test.plan, max(group.summary.n for group in groups))
+        test.draws().advise_ahead(max(group.summary.n for group in groups))
     return routing.annotated(frame, layout, _LocalJob(test, layout, groups), test.options["n_jobs"])
 
 
@@ -173,6 +177,7 @@ class _LocalJob:
 
     @functools.cached_property
     def _blank(self) -> Scores:
+        """The scores of no rows, which give their names and types."""
         pair = links.both_ways(np.array([0]), np.array([1]), 2)
         summary = self.groups[0].summary
         once = replace(self.test, plan=self.test.plan._replace(most=0))
@@ -212,10 +217,10 @@ class _LocalJob:
 
 def run_global(frame: Any, test: GlobalTest, weights: Weights) -> pd.DataFrame:
     options = test.options
-    _refuse_groups(options)
+    _refuse_groups(options["by"])
     if test.statistic is not global_.moran:
         columns.refuse_lazy(frame)
-    if options.get("inference") is None and test.plan.inference == "permutation":
+    if test.inference is None and test.plan.inference == "permutation":
         advise(
             "Permutations need all rows in one place, so on Dask the p-value comes from the normal "
             "curve, which is very close on a large frame. Leave permutations= out."
@@ -227,7 +232,7 @@ def run_global(frame: Any, test: GlobalTest, weights: Weights) -> pd.DataFrame:
         )
     frame = routing.pinned(frame)
     # A link's weight depends on the degree at both its ends, so the halo reaches one hop further.
-    layout, groups = _prepare(
+    layout, groups = _first_pass(
         frame, test.inputs, weights, True, options["missing"], test.plan.seed, hops=2
     )
     work = functools.partial(_moran_sums, layout, groups, options["transform"])
@@ -247,6 +252,7 @@ def run_global(frame: Any, test: GlobalTest, weights: Weights) -> pd.DataFrame:
 
 
 def _moran_sums(layout: Layout, groups: list[_Group], transform: str, tile: Tile) -> pd.DataFrame:
+    """A tile's share of the sums behind Moran's I, with a row for each column."""
     rows = []
     for group, keep, values, w in _each_group(layout, groups, tile):
         z = group.summary.standardize(values)[:, 0]

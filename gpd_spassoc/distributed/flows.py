@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,17 +22,22 @@ from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Crs, Distance
 from gpd_spassoc.pipeline.flows import ava
-from gpd_spassoc.pipeline.flows.ava import AvaTest, FlowSummary
-from gpd_spassoc.pipeline.flows.crowds import Crowd, Grid, Sketch
+from gpd_spassoc.pipeline.flows.ava import AvaOptions
 from gpd_spassoc.pipeline.flows.radius import checked_radius
-from gpd_spassoc.pipeline.flows.reading import ANCHOR, DIRECTION, LENGTH, OTHER_END, check_enough
-from gpd_spassoc.pipeline.results import Family, Scores
+from gpd_spassoc.pipeline.flows.reading import MovingFlows, check_enough
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
-from gpd_spassoc.stats.flows.cells import Tally
+from gpd_spassoc.stats.flows.ava import Ava, TestedCells, label_p
+from gpd_spassoc.stats.flows.ava_cells import Grid, Histograms
+from gpd_spassoc.stats.flows.grid import FlowSample
+from gpd_spassoc.stats.flows.trips import ANCHOR, DIRECTION, LENGTH, OTHER_END
+from gpd_spassoc.stats.inference.adaptive import AdaptiveDraws
+from gpd_spassoc.stats.inference.pvalues import Family, Scores
 from gpd_spassoc.stats.space import Space
 
 DIRECTION_BINS = 3600
 NO_CELL = -1
+
+Read = Callable[[pd.DataFrame], MovingFlows]  # of a partition
 
 
 class _Reader(NamedTuple):
@@ -80,9 +86,11 @@ def _vectors(reader: _Reader, missing: str, part: pd.DataFrame) -> pd.DataFrame:
     return source.annotate(ends.vector_columns())
 
 
-class _Digest(NamedTuple):
-    sample: Sample
-    sketch: Sketch
+class _Summary(NamedTuple):
+    """What the first pass learns of the flows."""
+
+    pool: Sample  # that nulls draw from
+    sample: FlowSample  # that the grid is chosen by
     extremes: pd.DataFrame  # by id: the flows that may span the hulls and the ranges
     missing: int
     at_zero: int
@@ -90,32 +98,26 @@ class _Digest(NamedTuple):
     space: Space
 
 
-def _digest(reader: _Reader, test: AvaTest, size: int, part: pd.DataFrame, number: int) -> _Digest:
-    reading = test.read(reader.source(part))
-    table, space = reading.table, reading.space
-    ids = Partition(reading.moving, table).ids(number)
-    extremes = _extremes(pd.DataFrame(table, ids), space, test)
-    sample = Sample.of(ids, table, size, test.plan.seed)
-    return _Digest(
-        sample, Sketch.of(table), extremes, reading.missing, reading.at_zero, reading.crs, space
-    )
+def _summary(
+    read: Read, measure: str, size: int, seed: int, part: pd.DataFrame, number: int
+) -> _Summary:
+    flows = read(part)
+    table, space = flows.table, flows.space
+    ids = Partition(flows.moving, table).ids(number)
+    extremes = _extremes(pd.DataFrame(table, ids), space, measure)
+    samples = Sample.of(ids, table, size, seed), FlowSample.of(table)
+    return _Summary(*samples, extremes, flows.missing, flows.at_zero, flows.crs, space)
 
 
-def _merge(test: AvaTest, a: _Digest, b: _Digest) -> _Digest:
-    crs, space = (a if a.sample.n else b)[-2:]
-    extremes = _extremes(pd.concat([a.extremes, b.extremes]), space, test)
-    return _Digest(
-        a.sample.merge(b.sample),
-        a.sketch.merge(b.sketch),
-        extremes,
-        a.missing + b.missing,
-        a.at_zero + b.at_zero,
-        crs,
-        space,
-    )
+def _merge(measure: str, a: _Summary, b: _Summary) -> _Summary:
+    crs, space = (a if a.pool.n else b)[-2:]
+    extremes = _extremes(pd.concat([a.extremes, b.extremes]), space, measure)
+    samples = a.pool.merge(b.pool), a.sample.merge(b.sample)
+    return _Summary(*samples, extremes, a.missing + b.missing, a.at_zero + b.at_zero, crs, space)
 
 
-def _extremes(flows: pd.DataFrame, space: Space, test: AvaTest) -> pd.DataFrame:
+def _extremes(flows: pd.DataFrame, space: Space, measure: str) -> pd.DataFrame:
+    """The few flows that span the hulls and the ranges of phi."""
     if len(flows) < 3:
         return flows
     table = flows.to_numpy()
@@ -129,68 +131,74 @@ def _extremes(flows: pd.DataFrame, space: Space, test: AvaTest) -> pd.DataFrame:
         directions.idxmax(),
     ]
     rows += [
-        space.at(table[:, end]).hull()
-        for end in [ANCHOR, OTHER_END][: 1 + (test.options["measure"] == "endpoint")]
+        space.at(table[:, end]).hull() for end in [ANCHOR, OTHER_END][: 1 + (measure == "endpoint")]
     ]
     return flows.iloc[np.unique(np.concatenate(rows))]
 
 
-def run_ava(frame: Any, source: Source, test: AvaTest, radius: Distance) -> Any:
+def run_ava(frame: Any, source: Source, radius: Distance, options: AvaOptions) -> Any:
+    """Summarise the flows now, and return a lazy frame that tests them tile by tile."""
     frame, reader = routing.pinned(frame), _Reader.of(source)
-    if test.options["null"] == "gravity" or test.options["weighted"]:
+    read = functools.partial(_read, reader, options)
+    if options["null"] == "gravity" or options["weighted"]:
         raise NotImplementedError(
             "null='gravity' and weighted=True need all flows in one place. Filter or aggregate the "
             "frame, and .compute() it first."
         )
-    needs = test.read(reader.source(frame._meta)).needs  # unknown ends are refused before any work
-    of = functools.partial(_digest, reader, test, routing.setting("sample-size"))
-    sample, sketch, extremes, missing, at_zero, crs, space = routing.summarize(
-        frame, of, functools.partial(_merge, test)
+    needs = read(frame._meta).needs  # unknown ends are refused before any work
+    plan, measure = ava.ava_plan(options), options["measure"]
+    of = functools.partial(_summary, read, measure, routing.setting("sample-size"), plan.seed)
+    pool, sample, extremes, missing, at_zero, crs, space = routing.summarize(
+        frame, of, functools.partial(_merge, measure)
     )
-    tables.report_missing(missing, at_zero, test.options["missing"], needs)
-    check_enough(sample.n)
-    test.resolution().advise_ahead(test.plan, sample.n)
-    anchors = space.at(sample.table[:, ANCHOR])
-    size = checked_radius(radius, anchors, sample.n, crs)
-    witnesses = np.vstack([sample.table, extremes[~extremes.index.isin(sample.ids)]])
-    summary = test.summarize(witnesses, sample.table, sample.n, crs, space)
-    crowd, settled, travelling = None, None, anchors
-    if test.options["approximate"] and sketch.is_crowded(space, size):
-        # Tallies add up across partitions. Only flows in and near sparse circles need tiles.
-        grid = Grid.of(test, summary, sketch, size)
-        tally = routing.summarize(frame, functools.partial(_tally, reader, grid), Tally.merge)
+    tables.report_missing(missing, at_zero, options["missing"], needs)
+    check_enough(pool.n)
+    AdaptiveDraws(plan, tails=1).advise_ahead(pool.n)
+    anchors = space.at(pool.table[:, ANCHOR])
+    size = checked_radius(radius, anchors, pool.n, crs)
+    witnesses = np.vstack([pool.table, extremes[~extremes.index.isin(pool.ids)]])
+    test = ava.summarize(witnesses, pool.table, pool.n, crs, space, options, plan)
+    cells, settled, travelling = None, None, anchors
+    if test.needs_cells(sample, size):
+        # Histograms add up across partitions. Only flows in and near sparse circles need tiles.
+        grid = Grid(test.phi, test.bins(sample), size)
+        of_part = functools.partial(_histograms, read, grid)
+        histograms = routing.summarize(frame, of_part, Histograms.merge)
         with quietly():  # the advice has been given ahead
-            crowd = Crowd.of(grid, tally)
-        families = [p[~crowd.needed] for p in ava.label_p(crowd.scores)]
-        settled = summaries.p_histograms(families, crowd.flows[~crowd.needed])
-        travelling = anchors[
-            crowd.needed[crowd.cells(sample.table)] | (np.arange(len(anchors)) == 0)
-        ]
-    elif sample.n > len(anchors):
-        fullest = (anchors.sampled_counts(size).max() - 1) * sample.n / len(anchors)
+            cells = test.test_cells(grid, histograms)
+        families = [p[~cells.needed] for p in label_p(cells.scores)]
+        settled = summaries.p_histograms(families, cells.flows[~cells.needed])
+        travelling = anchors[cells.needed[cells.cells(pool.table)] | (np.arange(len(anchors)) == 0)]
+    elif pool.n > len(anchors):
+        fullest = (anchors.sampled_counts(size).max() - 1) * pool.n / len(anchors)
         job = "For the sample that nulls draw from, the fullest circle"
         way_out = "Use a smaller radius, or raise Dask's spassoc.sample-size setting."
         check_size(job, fullest, "flows", len(anchors) / 10, way_out)
-    rows = sample.n * len(travelling) // len(anchors)
-    partitions = math.ceil(frame.npartitions * rows / sample.n)
+    rows = pool.n * len(travelling) // len(anchors)
+    partitions = math.ceil(frame.npartitions * rows / pool.n)
     tiling = routing.make_tiling(partitions, travelling.points, rows, space.chords(size)[1])
-    layout = _Circles(reader, test, space, tiling, size, crowd)
-    work = _AvaJob(reader, test, summary, size, sample.table[:1], crowd)
-    return routing.annotated(frame, layout, work, test.options["n_jobs"], settled)
+    layout = _Circles(read, space, tiling, size, cells)
+    work = _AvaJob(reader, options, test, size, pool.table[:1], cells)
+    return routing.annotated(frame, layout, work, options["n_jobs"], settled)
 
 
-def _tally(reader: _Reader, grid: Grid, part: pd.DataFrame, number: int) -> Tally:
-    return grid.tally(grid.test.read(reader.source(part)).table)
+def _read(reader: _Reader, options: AvaOptions, part: pd.DataFrame) -> MovingFlows:
+    return ava.read(reader.source(part), options)
+
+
+def _histograms(read: Read, grid: Grid, part: pd.DataFrame, number: int) -> Histograms:
+    return grid.histograms(read(part).table)
 
 
 @dataclass(frozen=True)
 class _Circles:
-    reader: _Reader
-    test: AvaTest
+    """Which tiles each flow is needed in."""
+
+    moving_flows: Read
     space: Space
     tiling: Tiling
     radius: float
-    crowd: Crowd | None
+    cells: TestedCells | None
 
     @property
     def tiles(self) -> int:
@@ -198,14 +206,14 @@ class _Circles:
 
     def read(self, part: pd.DataFrame) -> Partition:
         """The flows that need a tile. Each row's status and cell stay behind."""
-        reading = self.test.read(self.reader.source(part))
-        table, travels, cell = reading.table, reading.moving.copy(), np.full(len(part), NO_CELL)
-        if self.crowd is not None:
-            cell[reading.moving] = self.crowd.cells(table)
-            needed = self.crowd.needed[cell[reading.moving]]
-            travels[reading.moving] = needed
+        flows = self.moving_flows(part)
+        table, travels, cell = flows.table, flows.moving.copy(), np.full(len(part), NO_CELL)
+        if self.cells is not None:
+            cell[flows.moving] = self.cells.cells(table)
+            needed = self.cells.needed[cell[flows.moving]]
+            travels[flows.moving] = needed
             table = table[needed]
-        return Partition(travels, table, local=(reading.status, cell))
+        return Partition(travels, table, local=(flows.status, cell))
 
     def route(self, rows: Partition) -> tuple[Indices, Indices, Mask]:
         points = self.space.at(rows.table[:, ANCHOR]).points
@@ -215,33 +223,36 @@ class _Circles:
 
 @dataclass(frozen=True)
 class _AvaJob:
+    """What each tile computes, and how its scores become columns."""
+
     reader: _Reader
-    test: AvaTest
-    summary: FlowSummary
+    options: AvaOptions
+    test: Ava
     radius: float
     one_flow: Matrix
-    crowd: Crowd | None
+    cells: TestedCells | None
 
     def blank(self) -> Scores:
         scores = self.evaluate(Tile(1, np.zeros(1, int), self.one_flow, None))
         return {name: values[:0] for name, values in scores.items()}
 
     def evaluate(self, tile: Tile) -> Scores:
-        own = slice(tile.own)
-        if self.crowd is not None:
-            return self.crowd.scores_of(tile.table, own)
-        return next(self.test.against_vectors(tile.table, self.summary, [self.radius], own))
+        if self.cells is None:
+            return self.test.from_pairs(tile.table, self.radius, slice(tile.own))
+        return self.test.from_cells(tile.table, self.cells, slice(tile.own))
 
     def p_values(self, scores: Scores) -> list[Vector]:
-        return ava.label_p(scores)
+        return label_p(scores)
 
     def finish(
         self, part: pd.DataFrame, rows: Partition, scores: Scores, families: list[Family]
     ) -> pd.DataFrame:
         status, cell = rows.local
-        if self.crowd is not None:
+        if self.cells is not None:
             stayed = np.flatnonzero((cell != NO_CELL) & ~rows.keep)
             their_cells = cell[stayed]
-            for name, of_cells in self.crowd.scores.items():
+            for name, of_cells in self.cells.scores.items():
+                scores[name] = scores[name].copy()  # pandas may have lent it
                 scores[name][stayed] = of_cells[their_cells]
-        return self.reader.source(part).annotate(self.test.columns(scores, status, families))
+        new = ava.labelled(scores, status, families, self.options)
+        return self.reader.source(part).annotate(new)

@@ -42,6 +42,8 @@ class _Watcher:
 
 
 class _ThenRegister:
+    """Dask's own loader, followed by our accessors."""
+
     def __init__(self, loader: Any) -> None:
         self.loader = loader
 

@@ -6,7 +6,7 @@ import importlib
 
 from gpd_spassoc.accessors import Flows, Spassoc
 from gpd_spassoc.distributed import association, flows
-from gpd_spassoc.pipeline.flows.ava_running import run_ava
+from gpd_spassoc.pipeline.flows.ava import run_ava
 from gpd_spassoc.pipeline.flows.vectors import run_vectors
 from gpd_spassoc.pipeline.running import run_global, run_local
 

@@ -20,10 +20,10 @@ from gpd_spassoc.distributed import summaries
 from gpd_spassoc.distributed.allocator import keeping_memory
 from gpd_spassoc.distributed.tiling import Tiling
 from gpd_spassoc.pipeline import results
-from gpd_spassoc.pipeline.results import Family, Scores
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.inference.pvalues import Family, Scores
 
-Digest = TypeVar("Digest")
+Summary = TypeVar("Summary")
 
 ROW_BITS = 36  # a row's id is its partition's number, and then its position there
 
@@ -50,6 +50,8 @@ class Tile(NamedTuple):
 
 
 class Layout(Protocol):
+    """How partitions are read, and which tiles need each row."""
+
     @property
     def tiles(self) -> int: ...
 
@@ -60,6 +62,8 @@ class Layout(Protocol):
 
 
 class Job(Protocol):
+    """What each tile computes, and how its scores become columns."""
+
     def blank(self) -> Scores:
         """The scores of no rows, which give their names and types."""
 
@@ -86,16 +90,16 @@ def pinned(frame: Any) -> Any:
     return frame.optimize(fuse=False)
 
 
-def _on_worker(work: Callable[..., Digest], *arguments: Any, n_jobs: int | None = None) -> Digest:
+def _on_worker(work: Callable[..., Summary], *arguments: Any, n_jobs: int | None = None) -> Summary:
     with running(n_jobs or 1, False), keeping_memory:  # Dask's workers are the parallelism
         return work(*arguments)
 
 
 def summarize(
     frame: Any,
-    of: Callable[[pd.DataFrame, int], Digest],
-    merge: Callable[[Digest, Digest], Digest],
-) -> Digest:
+    of: Callable[[pd.DataFrame, int], Summary],
+    merge: Callable[[Summary, Summary], Summary],
+) -> Summary:
     """One pass over the partitions, now, with summaries merged in a tree."""
     from dask import delayed
 
@@ -108,6 +112,7 @@ def summarize(
 
 
 def make_tiling(partitions: int, sample: Matrix, n: int, reach: float) -> Tiling:
+    """Tiles of a size that fits, or a refusal."""
     limit = setting("tile-rows")
     tiling = Tiling(sample, max(math.ceil(n / limit), min(partitions, math.ceil(n / 16))))
     fullest = np.bincount(tiling.near(sample, reach)[1]).max() * n / len(sample)
@@ -169,6 +174,7 @@ def _shuffle(frame: Any, column: str, count: int) -> Any:
 def _copies(
     part: pd.DataFrame, layout: Layout, partition_info: dict[str, Any] | None = None
 ) -> pd.DataFrame:
+    """A partition's rows, with a copy for each tile that needs one."""
     rows = _on_worker(layout.read, part)
     row, tile, own = layout.route(rows)
     ids = rows.ids(0 if partition_info is None else partition_info["number"])
@@ -185,6 +191,7 @@ def _work_on(
     meta: pd.DataFrame,
     n_jobs: int | None,
 ) -> pd.DataFrame:
+    """Put a tile together from its copies, and do the work on it."""
     halo = copies["halo"].to_numpy(bool)
     if halo.all():
         return meta
@@ -219,6 +226,7 @@ def _attach(
     scored: pd.DataFrame,
     counts: pd.DataFrame,
 ) -> pd.DataFrame:
+    """A partition with its result columns, from the scores that came back to it."""
     rows, scored = layout.read(part), scored.sort_values("id")
     if not np.array_equal(rows.table[:, 0], scored["x"]):
         raise RuntimeError(

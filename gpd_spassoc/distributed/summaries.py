@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc.pipeline.results import Family
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary, Features
-from gpd_spassoc.stats.inference.pvalues import benjamini_hochberg
+from gpd_spassoc.stats.inference.pvalues import Family, benjamini_hochberg
 
 
 class Sample(NamedTuple):
@@ -33,6 +32,7 @@ class Sample(NamedTuple):
         return self._replace(n=self.n + other.n, ids=ids, table=table)._cut()
 
     def _cut(self) -> Sample:
+        """Down to its size."""
         kept = np.arange(len(self.ids))
         if len(kept) > self.size:
             kept = np.argpartition(pd.util.hash_array(self.ids ^ self.seed), self.size)[: self.size]

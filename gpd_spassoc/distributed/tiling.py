@@ -56,6 +56,7 @@ class Tiling:
         return np.concatenate(rows), np.concatenate(tiles)
 
     def home(self, points: Matrix) -> Indices:
+        """Each point's own tile."""
         rows, tiles = self.near(points, 0)
         home = np.empty(len(points), np.int64)
         home[rows] = tiles

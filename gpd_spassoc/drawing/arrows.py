@@ -9,7 +9,7 @@ import numpy as np
 from gpd_spassoc._messages import counted
 from gpd_spassoc.drawing import canvas
 from gpd_spassoc.drawing.classes import Classes
-from gpd_spassoc.drawing.ink import WIDTHS, Strokes, View, WidthScale, visible
+from gpd_spassoc.drawing.lines import WIDTHS, Strokes, View, WidthScale, visible
 from gpd_spassoc.drawing.palettes import COLORS, DEEP_BLUE, DIVERGING, GREY
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.flows.tables import Ends
@@ -196,6 +196,7 @@ def _data_per_point(ax: Axes) -> Vector:
 
 
 def _handle(label: str, color: str, name: str = "") -> Any:
+    """A class's entry in the legend."""
     if name == "stationary":
         return canvas.stroke(label, color, linestyle="", marker=".")
     if color == GREY or name == "isolate":
@@ -212,6 +213,7 @@ def _width_key(scale: WidthScale, smallest: float, unit: str) -> list[Any]:
 
 
 def _frame(ax: Axes, view: View, ends: Ends, complete: bool) -> None:
+    """Set the view, and say below it what is left out."""
     (west, south), (east, north) = view.low, view.high
     notes = [f"{counted(view.strays, 'flow')} beyond this view"] if view.strays else []
     if not complete:

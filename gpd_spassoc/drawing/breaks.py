@@ -44,6 +44,7 @@ def by_value(values: Vector, scheme: str | None, k: int) -> tuple[Indices, dict[
 
 
 def _cuts(known: Vector, scheme: str, k: int) -> Vector:
+    """The inner edges of the classes."""
     name = scheme.lower().replace("_", "")
     if name == "quantiles":
         return np.quantile(known, np.arange(1, k) / k)

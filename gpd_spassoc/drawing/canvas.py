@@ -106,6 +106,7 @@ def legend_beside(ax: Axes, handles: Sequence[Any]) -> None:
 
 
 def chart(ax: Axes | None, title: str, x: str, y: str, size: Size | None = None) -> Axes:
+    """Axes with a title and labels, in fonts that suit their size."""
     ax = axes(ax, size or CHART)
     set_title(ax, title)
     ax.set(xlabel=text(x, 60), ylabel=text(y, 45))
@@ -118,6 +119,7 @@ def chart(ax: Axes | None, title: str, x: str, y: str, size: Size | None = None)
 
 
 def swatch(label: str, color: str, alpha: float | None = None) -> Any:
+    """An entry in a legend."""
     from matplotlib.patches import Patch
 
     label = text(label, LEGEND_LETTERS)

@@ -30,6 +30,8 @@ CORRECTIONS = {"fdr": "FDR correction", "bonferroni": "Bonferroni correction"}
 
 
 class Classes(NamedTuple):
+    """Each row's class, and each class's name and colour."""
+
     title: str
     codes: Indices
     names: list[str]
@@ -168,6 +170,7 @@ def _holds_labels(column: pd.Series) -> bool:
 
 
 def _p_values(frame: pd.DataFrame, name: str) -> Vector:
+    """The p-value that a result's label rests on."""
     if f"{name}_p_cluster" not in frame.columns:
         return columns.numbers(frame[columns.column_name(frame, f"{name}_p")])
     cluster, *tails = (
@@ -179,6 +182,7 @@ def _p_values(frame: pd.DataFrame, name: str) -> Vector:
 def _with_blanks(
     title: str, blank: Mask, codes: Indices, colors: dict[str, str], shown: list[Hashable]
 ) -> Classes:
+    """Classes, with one more for the rows that have no value."""
     codes = np.where(blank, len(colors), codes)
     return Classes(
         title, codes, [*colors, "no value"], [*colors.values(), COLORS["missing"]], shown

@@ -13,7 +13,7 @@ import shapely
 from gpd_spassoc._messages import check_size, require
 from gpd_spassoc.drawing.canvas import LINE_GREY
 from gpd_spassoc.drawing.classes import Classes
-from gpd_spassoc.drawing.ink import View
+from gpd_spassoc.drawing.lines import View
 from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Crs
@@ -46,6 +46,8 @@ def inert(value: Any) -> str:
 
 
 class Look(NamedTuple):
+    """The user's choices for a web map."""
+
     tooltip: Columns | None
     tiles: str | None
     canvas: Map | None

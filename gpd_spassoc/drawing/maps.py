@@ -38,6 +38,7 @@ def _paint(shapes: gpd.GeoSeries, colors: Vector | str, ax: Axes, crowd: int, **
 def classified(
     gdf: gpd.GeoDataFrame, classes: Classes, ax: Axes, legend: bool, **style: Any
 ) -> Axes:
+    """A map with a colour for each class."""
     for code in classes.layers():
         _paint(gdf.geometry[classes.codes == code], classes.colors[code], ax, len(gdf), **style)
     return canvas.finish_map(ax, classes.title, _swatches(classes, style) if legend else ())
@@ -109,6 +110,7 @@ def links(
     barriers: gpd.GeoSeries | None,
     ax: Axes | None,
 ) -> Axes:
+    """A map of the links that were kept, and of those that were cut."""
     ax, handles = backdrop(gdf, ax), []
     from matplotlib.collections import LineCollection
 

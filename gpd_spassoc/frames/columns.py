@@ -28,6 +28,7 @@ class UnknownColumn(KeyError, ValueError):
 
 
 def refuse_lazy(frame: Any) -> None:
+    """Refuse a Dask frame, in a method that needs all rows in memory."""
     if hasattr(type(frame), "npartitions"):
         raise NotImplementedError(
             "This method does not run on Dask. Those that do are local_md, local_moran, "

@@ -49,6 +49,7 @@ class Canvas(NamedTuple):
         return self._moved(xy, "FORWARD") / self.size
 
     def back(self, xy: Matrix) -> Matrix:
+        """From the plane to the CRS."""
         xy = self._moved(xy * self.size, "INVERSE")
         if self.middle_longitude is not None:  # cells run on past 180, and are not cut in two
             xy[:, 0] -= 360 * np.rint((xy[:, 0] - self.middle_longitude) / 360)

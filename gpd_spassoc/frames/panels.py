@@ -73,6 +73,7 @@ class Panel(NamedTuple):
         )
 
     def complete(self, missing: str) -> Mask:
+        """The places with a value at every step. The others are reported."""
         keep = ~np.isnan(self.values).any(axis=1) & geometry.present(
             geometry.shapes_of(self.places)[0]
         )

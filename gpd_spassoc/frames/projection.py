@@ -32,6 +32,7 @@ class TurnedPlane(Space):
 
 
 def plane(xy: Matrix, crs: pyproj.CRS) -> Space:
+    """The space of a projected CRS, whichever way its axes point."""
     directions = [axis.direction for axis in crs.axis_info[:2]]
     # geopandas holds a northing and an easting as x = easting. Round a pole both point one way.
     if not {"west", "south"} & set(directions) or len(set(directions) & set(EAST_NORTH)) < 2:

@@ -95,6 +95,7 @@ def unit_name(crs: Crs) -> str:
 
 
 def space_of(xy: Matrix, crs: Crs, source: str = "The geometry") -> Space:
+    """The points as a plane or a globe, once they are known to fit the CRS."""
     if np.isinf(xy).any():
         raise ValueError(
             f"{source} has infinite coordinates, as a failed to_crs() leaves. Drop those rows."

@@ -61,6 +61,7 @@ def _round_to_cells(values: Vector, cells_per_unit: float) -> None:
 
 
 def _sharing(vertex: Vector, counts: Indices, used: Mask, *, rook: bool) -> Sparse:
+    """Link the polygons that share a vertex, or for rook an edge."""
     owner = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     hashes = row_hashes(vertex.view(float).reshape(-1, 2))
     if rook:  # an edge goes by its first vertex, and hashes alike in both directions

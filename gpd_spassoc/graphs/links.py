@@ -47,6 +47,7 @@ def both_ways(i: Indices, j: Indices, n: int) -> Sparse:
 
 
 def _keys(i: Indices, j: Indices) -> Indices:
+    """One number for each link, which sorts as the links do."""
     keys = i.astype(np.int64)
     keys <<= 32
     keys |= j

@@ -94,6 +94,7 @@ def _nodes(given: Given, gdf: gpd.GeoDataFrame, keep: Mask, places: _Places) -> 
 
 
 def _usual_reading(given: Given, index: pd.Index, keep: Mask) -> Indices:
+    """Each row's node: by label, or in a matrix by position."""
     if given.kind == "matrix":
         inside = len(index) == len(given.labels)
         return np.flatnonzero(keep) if inside else np.full(keep.sum(), -1)
@@ -104,6 +105,7 @@ def _usual_reading(given: Given, index: pd.Index, keep: Mask) -> Indices:
 
 
 def _other_readings(given: Given, gdf: pd.DataFrame, keep: Mask) -> Iterator[tuple[str, Indices]]:
+    """Other ways to match rows to nodes, each with its description."""
     tried = {}
     for name in gdf.columns:
         if str(name).lower() == (given.id_column or "").lower():
@@ -186,6 +188,7 @@ class _Places:
         return np.linalg.norm(self._points(i) - self._points(j), axis=1)
 
     def reach(self, given: Given, node: Indices) -> Vector:
+        """How far some of the links reach on the map, if rows are matched to these nodes."""
         some = _some(len(given.i), SOME_LINKS)
         if _density(given) >= DENSE and given.weight.any():
             chances = given.weight / given.weight.sum()

@@ -103,6 +103,7 @@ def _triangulate(xy: Matrix) -> tuple[Indices, Indices, Indices]:
 
 
 def _sites(space: Space, consequence: str) -> tuple[Indices, Indices]:
+    """The first point at each place, and each point's place. Points that coincide are reported."""
     first, site = distinct_rows(space.xy)
     if len(first) < len(space):
         sharing = int((np.bincount(site)[site] > 1).sum())

@@ -70,6 +70,7 @@ def refine(
 
 
 def _blocked(w: Sparse, space: Space, barriers: Any, crs: Crs) -> Mask:
+    """The links that meet a barrier."""
     walls = np.asarray(geometry.other_shapes(barriers, crs, "barriers").array)
     lines = shapely.STRtree(geometry.segments(space.xy[link_rows(w)], space.xy[w.indices], crs))
     blocked = np.zeros(w.nnz, bool)

@@ -32,6 +32,8 @@ SOME_ROWS = 50  # are enough to see whether shapes are stacked
 
 
 class Spec(NamedTuple):
+    """Text such as `"knn:4"`, taken apart."""
+
     kind: str
     number: int = 1  # the order, or k
     radius: float | None = None
@@ -157,6 +159,7 @@ def _blocks(region: pd.Series) -> Sparse:
 
 
 def _report_strays(shapes: Vector, index: pd.Index) -> None:
+    """Warn of points or lines among polygons, which get no neighbours."""
     dimensions = shapely.get_dimensions(shapes)
     if len(strays := index[dimensions < dimensions.max()]):
         kind = "polygon" if dimensions.max() == 2 else "line"
@@ -168,6 +171,7 @@ def _report_strays(shapes: Vector, index: pd.Index) -> None:
 
 
 def _warn_if_stacked(w: Sparse, shapes: Vector) -> None:
+    """Warn if most shapes have a copy of themselves as a neighbour."""
     rows = np.arange(0, len(shapes), 1 + len(shapes) // SOME_ROWS)
     some, neighbor = w[rows].nonzero()
     twins = shapely.equals_exact(shapes[rows[some]], shapes[neighbor], 0)

@@ -49,6 +49,7 @@ class Design(NamedTuple):
         return x
 
     def _stored_levels(self) -> Levels:
+        """The levels of a model that was stored without them."""
         if self.spec is None:
             return dict.fromkeys(self.names[1:])
         names = formulas.variables([self.spec.formula], self.frame)
@@ -213,6 +214,7 @@ def checked_fit(
 
 
 def check_imperfect(design: Design, residuals: Vector, tolerance: float = 1e-11) -> None:
+    """Refuse a fit that leaves no residuals."""
     if np.linalg.norm(residuals) <= tolerance * np.linalg.norm(design.y - design.y.mean()):
         raise ValueError(
             f"The model is a perfect fit for {design.response!r}, so nothing is left to test. "

@@ -16,6 +16,8 @@ from gpd_spassoc.stats.inference import ratios
 
 
 class Rules(NamedTuple):
+    """How eigenvectors are selected."""
+
     threshold: float
     select: str
     alpha: float
@@ -68,6 +70,7 @@ class EsfResult(OlsResult):
         self._report(rules, capped)
 
     def _report(self, rules: Rules, capped: bool) -> None:
+        """Add notes on the selection to the summary."""
         self._notes += [
             f"Selected {len(self.selected)} of {self.n_candidates} candidate eigenvectors by "
             f"{rules.select}."

@@ -129,6 +129,7 @@ def _checked_counts(design: Design, family: str, exposure: Hashable | None) -> C
 
 
 def _plain_fit(design: Design, data: Counts) -> Vector:
+    """The linear predictor with no eigenvectors, or an error that says why there is none."""
     try:
         return counts.fit(data, checked_fit(design, design.x, design.names, perfect=True).q)[0]
     except NoPeak as fault:

@@ -49,6 +49,7 @@ class Form(NamedTuple):
         return FIXED_SIDES[self.constraint]
 
     def terms(self, trips: Trips, zoned: Zoned) -> dict[str, Vector]:
+        """The columns of x, by name, for log T = x b."""
         with np.errstate(divide="ignore"):  # a zone with no flow has no mass, and is not fitted
             sides = enumerate(("origin_mass", "destination_mass"))
             terms = {
@@ -177,6 +178,7 @@ class GravityResult(ModelResult):
         return zoned.cost(self._form.cost), masses
 
     def _pairs(self, zoned: Zoned, cost: Vector, masses: list[Vector]) -> Trips:
+        """The rows that are fitted, and then the pairs that were added as zeros."""
         keep, ends, sized = self._keep, [], []
         for side, zone in enumerate((zoned.origin[keep], zoned.destination[keep])):
             ends.append(np.append(zone, self._added[side]))
@@ -264,6 +266,7 @@ class GravityResult(ModelResult):
 
 
 def _fit(y: Vector, x: Matrix, factors: list[Indices], names: list[str], where: str) -> poisson.Fit:
+    """The Poisson fit, or an error that names the term at fault."""
     try:
         return poisson.fit(y, x, factors)
     except poisson.NoEstimate as error:

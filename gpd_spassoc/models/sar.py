@@ -217,6 +217,7 @@ class SarResult(ModelResult):
 
 
 def _search(n: int, method: str) -> Search:
+    """How to find the peak of the likelihood: from eigenvalues, or sparse factors."""
     if method == "sparse" or (method == "auto" and n > EXACT_UP_TO):
         return jacobian.by_factors
     spectrum.check_dense(n, "Use method='sparse'.")

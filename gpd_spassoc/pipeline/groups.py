@@ -15,8 +15,9 @@ from gpd_spassoc._messages import Untestable, listed, quietly, warn
 from gpd_spassoc._tasks import progress_bar
 from gpd_spassoc.frames import columns, geometry, notes
 from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.pipeline.options import GroupOptions, RowTestOptions
+from gpd_spassoc.pipeline.options import LabelOptions
 from gpd_spassoc.pipeline.rows import SharedGraphs
 from gpd_spassoc.stats.arrays import Indices
 
@@ -31,22 +32,23 @@ def annotated(
     weights: Weights,
     inputs: Inputs,
     test: Test[dict[str, Any]],
-    options: RowTestOptions,
+    by: Columns | None,
+    options: LabelOptions,
     title: str,
 ) -> gpd.GeoDataFrame:
     """The frame with a local test's columns, in its own order."""
-    if options["by"] is None:
+    if by is None:
         new = test(gdf, weights, inputs)
     else:
         pieces = defaultdict(list)
-        for _, rows, found in _each_group(gdf, weights, inputs, test, options):
+        for _, rows, found in _each_group(gdf, weights, inputs, test, by, options["missing"]):
             for name, values in found.items():
                 pieces[name].append((rows, values))
         order = sorted(pieces, key=lambda column: _result_of(column, inputs))
         new = {name: _in_place(pieces[name], len(gdf)) for name in order}
     result = annotate(gdf, new)
     titles = {name: f"{', '.join(map(str, cols))}: {title}" for name, cols in inputs.items()}
-    notes.stamp(result, titles, options)
+    notes.stamp(result, titles, {**options, "by": by})
     return result
 
 
@@ -55,13 +57,14 @@ def tabulated(
     weights: Weights,
     inputs: Inputs,
     test: Test[pd.DataFrame],
-    options: GroupOptions,
+    by: Columns | None,
+    missing: str,
 ) -> pd.DataFrame:
     """A global test's table, with the groups' keys as the first levels of its index."""
-    if options["by"] is None:
+    if by is None:
         return test(gdf, weights, inputs)
-    keys, _, tables = zip(*_each_group(gdf, weights, inputs, test, options), strict=True)
-    names = [key.name for key in columns.group_keys(gdf, options["by"])]
+    keys, _, tables = zip(*_each_group(gdf, weights, inputs, test, by, missing), strict=True)
+    names = [key.name for key in columns.group_keys(gdf, by)]
     return pd.concat(tables, keys=list(keys), names=[*names, None])
 
 
@@ -70,12 +73,14 @@ def _each_group(
     weights: Weights,
     inputs: Inputs,
     test: Test[Result],
-    options: GroupOptions,
+    by: Columns | None,
+    missing: str,
 ) -> list[tuple[Any, Indices, Result]]:
+    """Each group's key, rows and result. What many groups warn of is said once."""
     geometry.shapes_of(gdf)
-    groups = columns.groups(gdf, options["by"])
+    groups = columns.groups(gdf, by)
     without = len(gdf) - sum(map(len, groups.values()))
-    columns.report_missing(without, f"values of by={options['by']!r}", options["missing"])
+    columns.report_missing(without, f"values of by={by!r}", missing)
     shared = SharedGraphs(weights)
     found, faults = [], []
     said: dict[tuple[str, type[Warning]], list[tuple[Any, str]]] = defaultdict(list)

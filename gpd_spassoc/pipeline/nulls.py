@@ -9,7 +9,7 @@ from gpd_spassoc._messages import Untestable
 from gpd_spassoc.frames import columns
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
-from gpd_spassoc.pipeline.options import DrawOptions, TransformOptions, plan_of
+from gpd_spassoc.pipeline.options import DrawOptions, plan_of
 from gpd_spassoc.pipeline.rows import take
 from gpd_spassoc.pipeline.verb import INHERITED
 from gpd_spassoc.stats.association import global_
@@ -26,13 +26,15 @@ STATISTICS = {
 TITLES = {"moran": "Moran's I", "geary": "Geary's c", "g": "General G", "s": "S*"}
 
 
-class NullOptions(TransformOptions, DrawOptions):
-    """For one statistic's draws."""
-
-
 def simulated(
-    gdf: gpd.GeoDataFrame, col: Hashable, weights: Weights, statistic: str, options: NullOptions
+    gdf: gpd.GeoDataFrame,
+    col: Hashable,
+    weights: Weights,
+    statistic: str,
+    transform: str,
+    options: DrawOptions,
 ) -> GlobalOutcome:
+    """The statistic, with its values on shuffled maps."""
     star = statistic == "s"
     cases, graph = take(
         gdf, [columns.column_name(gdf, col)], weights, options["missing"], diagonal=star
@@ -40,9 +42,7 @@ def simulated(
     if statistic == "g":
         columns.check_amounts(cases.values[:, 0], col)
     usual = "none" if statistic == "g" else "row"
-    w = full_weights(
-        graph, usual if options["transform"] is INHERITED else options["transform"], star=star
-    )
+    w = full_weights(graph, usual if transform is INHERITED else transform, star=star)
     outcome = STATISTICS[statistic](cases.values, w, plan_of("permutation", options))
     if outcome.null is None:
         raise Untestable(f"With these weights, every shuffle of {col!r} gives the same statistic.")

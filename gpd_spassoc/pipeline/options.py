@@ -1,6 +1,7 @@
 """The options that verbs share. Each one's type, default, explanation and check stand only here.
 
-They come in groups, and a verb takes a group as `**options: Unpack[Group]`: see `verb`.
+A verb takes one as an ordinary argument, such as `missing: Missing = "omit"`, or takes a whole
+group as `**options: Unpack[Group]`. See `verb`.
 """
 
 from typing import Annotated, Any, Literal, TypeAlias, TypedDict
@@ -10,10 +11,10 @@ import numpy as np
 from gpd_spassoc._messages import check_between, check_choice, check_count, check_size
 from gpd_spassoc.frames.annotation import check_name
 from gpd_spassoc.frames.columns import Columns
-from gpd_spassoc.pipeline.verb import Option
+from gpd_spassoc.pipeline.verb import Option, optional
 from gpd_spassoc.stats.inference.pvalues import Plan
 
-Seed: TypeAlias = "int | np.random.Generator | None"
+Seed: TypeAlias = int | np.random.Generator | None
 
 USUAL_PERMUTATIONS = 9999
 MOST_PERMUTATIONS = 10_000_000
@@ -32,19 +33,61 @@ def _check_permutations(option: str, value: Any) -> None:
     check_size("This test", value, "permutations", MOST_PERMUTATIONS, way_out)
 
 
-def _check_name(option: str, value: Any) -> None:
-    if value is not None:
-        check_name(value)
+Missing: TypeAlias = Annotated[
+    Literal["omit", "raise"],
+    Option("omit", '`"omit"` leaves out incomplete rows, with a warning. `"raise"` refuses.'),
+]
+Transform: TypeAlias = Annotated[
+    Literal["row", "binary", "global", "variance", "none"],
+    Option(
+        "row",
+        'Scale the weights so that each row sums to 1 (`"row"`), each link is 1 (`"binary"`), '
+        'all sum to n (`"global"`) or rows have equal sums of squares (`"variance"`). '
+        '`"none"` keeps them as given.',
+    ),
+]
+Rng: TypeAlias = Annotated[
+    Seed, Option(0, "A seed, a NumPy `Generator`, or None for fresh entropy.")
+]
+Alternative: TypeAlias = Annotated[
+    Literal["two-sided", "greater", "less"],
+    Option(
+        "two-sided",
+        '`"two-sided"`, or whether only a `"greater"` or only a `"less"` value of the statistic '
+        "counts as evidence.",
+    ),
+]
+Name: TypeAlias = Annotated[
+    str | None,
+    Option(
+        None,
+        "The prefix of the new columns, or `{col}_{name}` for each of several columns. Columns of "
+        "the same name are replaced.",
+        optional(lambda _, name: check_name(name)),
+    ),
+]
+Inference: TypeAlias = Annotated[
+    Literal["permutation", "randomization"],
+    Option(
+        "permutation",
+        '`"permutation"` counts random draws. `"randomization"` uses the normal curve, with the '
+        "exact mean and variance of those draws.",
+    ),
+]
+By: TypeAlias = Annotated[
+    Columns | None,
+    Option(
+        None,
+        "A column, or a list. Each group of rows, such as a year, is tested as a map of its own. "
+        "One that is too small or constant is named in a warning, and left out.",
+    ),
+]
 
 
-class RowOptions(TypedDict, total=False):
-    missing: Annotated[
-        Literal["omit", "raise"],
-        Option("omit", '`"omit"` leaves out incomplete rows, with a warning. `"raise"` refuses.'),
-    ]
+class RunOptions(TypedDict, total=False):
+    """How any long job runs."""
 
-
-class RunOptions(RowOptions, total=False):
+    missing: Missing
     n_jobs: Annotated[
         int | None,
         Option(None, "The number of threads; by default all cores. No result depends on it."),
@@ -54,23 +97,9 @@ class RunOptions(RowOptions, total=False):
     ]
 
 
-class TransformOptions(RowOptions, total=False):
-    transform: Annotated[
-        Literal["row", "binary", "global", "variance", "none"],
-        Option(
-            "row",
-            'Scale the weights so that each row sums to 1 (`"row"`), each link is 1 (`"binary"`), '
-            'all sum to n (`"global"`) or rows have equal sums of squares (`"variance"`). '
-            '`"none"` keeps them as given.',
-        ),
-    ]
+class DrawOptions(RunOptions, total=False):
+    """How a null distribution is drawn."""
 
-
-class SeedOptions(RunOptions, total=False):
-    rng: Annotated[Seed, Option(0, "A seed, a NumPy `Generator`, or None for fresh entropy.")]
-
-
-class DrawOptions(SeedOptions, total=False):
     permutations: Annotated[
         int | Literal["auto"],
         Option(
@@ -80,32 +109,12 @@ class DrawOptions(SeedOptions, total=False):
             _check_permutations,
         ),
     ]
+    rng: Rng
 
 
-class AlternativeOptions(TypedDict, total=False):
-    alternative: Annotated[
-        Literal["two-sided", "greater", "less"],
-        Option(
-            "two-sided",
-            '`"two-sided"`, or whether only a `"greater"` or only a `"less"` value of the '
-            "statistic counts as evidence.",
-        ),
-    ]
+class LabelOptions(RunOptions, total=False):
+    """How p-values become labels."""
 
-
-class NameOptions(TypedDict, total=False):
-    name: Annotated[
-        str | None,
-        Option(
-            None,
-            "The prefix of the new columns, or `{col}_{name}` for each of several columns. "
-            "Columns of the same name are replaced.",
-            _check_name,
-        ),
-    ]
-
-
-class LabelOptions(NameOptions, total=False):
     alpha: Annotated[float, Option(0.05, "The level at which a row gets a label.", check_level)]
     adjust: Annotated[
         Literal["fdr", "bonferroni"] | None,
@@ -115,56 +124,33 @@ class LabelOptions(NameOptions, total=False):
             "`_p` is never corrected.",
         ),
     ]
+    name: Name
 
 
-class InferenceOptions(TypedDict, total=False):
-    inference: Annotated[
-        Literal["permutation", "randomization"],
-        Option(
-            "permutation",
-            '`"permutation"` counts random draws. `"randomization"` uses the normal curve, with '
-            "the exact mean and variance of those draws.",
-        ),
-    ]
+class TestOptions(DrawOptions, LabelOptions):
+    """A test that draws its null and labels rows."""
 
 
-class ModelOptions(TransformOptions, RunOptions):
-    """For work on a graph that is not a test."""
+class LocalOptions(TestOptions, total=False):
+    """Such a test on a map."""
+
+    alternative: Alternative
+    by: By
 
 
-class TestOptions(DrawOptions, AlternativeOptions):
-    """For any test."""
+class CrossProductOptions(LocalOptions, total=False):
+    """A local test of the cross-product family."""
+
+    transform: Transform
+    inference: Inference
 
 
-class GroupOptions(RowOptions, total=False):
-    by: Annotated[
-        Columns | None,
-        Option(
-            None,
-            "A column, or a list. Each group of rows, such as a year, is tested as a map of its "
-            "own. One that is too small or constant is named in a warning, and left out.",
-        ),
-    ]
+class GlobalOptions(DrawOptions, total=False):
+    """A test of a whole map."""
 
-
-class RowTestOptions(RunOptions, LabelOptions, GroupOptions):
-    """For any test that labels rows."""
-
-
-class LocalOptions(TestOptions, RowTestOptions):
-    """For one that has two tails, and draws its null."""
-
-
-class OneMapOptions(TransformOptions, InferenceOptions, TestOptions, LabelOptions):
-    """For a local test of the cross-product family that takes no groups."""
-
-
-class CrossProductOptions(OneMapOptions, LocalOptions):
-    """For the others."""
-
-
-class GlobalOptions(TransformOptions, TestOptions, GroupOptions):
-    """For any test of a whole map."""
+    transform: Transform
+    alternative: Alternative
+    by: By
 
 
 def seed_of(rng: Seed) -> int:
@@ -188,6 +174,7 @@ def plan_of(
     """`usual` and `most` are the draws of "auto". With no `inference`, a count asks for draws."""
     given = options["permutations"]
     seed = seed_of(options["rng"])
+    labels: dict[str, Any] = {k: v for k, v in options.items() if k in ("alpha", "adjust")}
     if given == "auto":
-        return Plan(inference or otherwise, usual, seed, most)
-    return Plan(inference or "permutation", int(given), seed, int(given))
+        return Plan(inference or otherwise, usual, seed, most, **labels)
+    return Plan(inference or "permutation", int(given), seed, int(given), **labels)

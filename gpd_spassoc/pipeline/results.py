@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +10,11 @@ import pandas as pd
 
 from gpd_spassoc.pipeline.options import LabelOptions
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector
-from gpd_spassoc.stats.inference.pvalues import GlobalOutcome, LocalOutcome, false_discovery
-
-# A result as plain arrays, by name, before it is corrected and labelled.
-Scores = dict[str, Vector]
+from gpd_spassoc.stats.inference.pvalues import Family, GlobalOutcome, LocalOutcome, Scores
 
 # Codes that count from the end of any method's categories.
 NOT_SIGNIFICANT, UNTESTED, MISSING = -3, -2, -1
+BESIDE = ("z", "quotient", "expected", "ratio")  # scores that are columns beside the statistic
 
 
 class Labels(NamedTuple):
@@ -48,25 +45,6 @@ QUADRANTS = Labels(("high-high", "low-low", "high-low", "low-high"), (), ())
 HOT_COLD = Labels.of("hot spot", "cold spot")
 
 
-class Family(NamedTuple):
-    """All the tests of one call, which a correction for many tests has to know."""
-
-    size: int
-    q: Callable[[Vector], Vector]
-
-    @classmethod
-    def of(cls, p: Vector, copies: Indices | None = None) -> Family:
-        """A row that stands for several identical trips is that many `copies` of a test."""
-        tested = ~np.isnan(p)
-        size = tested.sum() if copies is None else copies[tested].sum()
-        return cls(int(size), functools.partial(false_discovery, copies=copies))
-
-    def adjusted(self, p: Vector, adjust: str | None) -> Vector:
-        if adjust is None:
-            return p
-        return self.q(p) if adjust == "fdr" else np.minimum(1, p * self.size)
-
-
 def score(outcome: LocalOutcome, labels: Labels, alternative: str, isolated: Mask) -> Scores:
     """The scores of the rows tested. `label` is the code that a row gets if it is significant."""
     if_upper = labels.codes(labels.upper)[outcome.quadrant]
@@ -81,11 +59,14 @@ def score(outcome: LocalOutcome, labels: Labels, alternative: str, isolated: Mas
 
 
 def tails_of(alternative: str) -> int:
+    """How many tails the test has."""
     return 2 if alternative == "two-sided" else 1
 
 
 def expand(scores: Mapping[str, Vector], rows: Mask | Indices, n: int) -> Scores:
     """Put values for some rows among n, where the others are missing."""
+    if rows.dtype == bool and rows.all():
+        return dict(scores)
     full = {key: np.full(n, _blank(values)) for key, values in scores.items()}
     for key, values in scores.items():
         full[key][rows] = values
@@ -99,15 +80,17 @@ def _blank(values: Vector) -> float:
 def local_columns(
     name: str, scores: Scores, labels: Labels, options: LabelOptions, family: Family
 ) -> dict[str, Any]:
-    p = scores["p"]
-    not_significant = family.adjusted(p, options["adjust"]) > options["alpha"]
-    codes = np.where(not_significant, NOT_SIGNIFICANT, scores["label"])
+    """The statistic, the figures beside it, p, q and the label."""
+    p, label = scores["p"], scores["label"]
+    significant = family.adjusted(p, options["adjust"]) <= options["alpha"]
     return {
         name: scores["statistic"],
-        **({f"{name}_z": scores["z"]} if "z" in scores else {}),
+        **{f"{name}_{key}": scores[key] for key in BESIDE if key in scores},
         f"{name}_p": p,
         f"{name}_q": family.q(p),
-        f"{name}_label": labels.categorical(codes),
+        f"{name}_label": labels.categorical(
+            np.where(significant | (label < 0), label, NOT_SIGNIFICANT)
+        ),
     } | _quadrants(name, scores)
 
 

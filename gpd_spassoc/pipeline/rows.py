@@ -27,7 +27,7 @@ class Cases(NamedTuple):
 
     def expand(self, new: dict[str, Vector]) -> dict[str, Vector]:
         """Columns for the whole frame, from columns for these rows."""
-        return new if self.keep.all() else results.expand(new, self.keep, len(self.keep))
+        return results.expand(new, self.keep, len(self.keep))
 
 
 class SharedGraphs:
@@ -45,6 +45,7 @@ class SharedGraphs:
         return self._last[2]
 
     def _fits(self, shapes: Vector, labels: pd.Index) -> bool:
+        """Whether the last graph is also that of these rows."""
         assert self._last is not None
         if len(shapes) != len(self._last[0]):
             return False

@@ -7,9 +7,9 @@ and `distributed` registers other ways to carry out the same description.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -24,16 +24,17 @@ from gpd_spassoc.pipeline.groups import Inputs
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
     GlobalOptions,
-    RowTestOptions,
+    LabelOptions,
     plan_of,
 )
-from gpd_spassoc.pipeline.resolution import Resolution
-from gpd_spassoc.pipeline.results import Family, Labels, Scores
+from gpd_spassoc.pipeline.results import Labels
 from gpd_spassoc.pipeline.rows import Rows
-from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse
 from gpd_spassoc.stats.association import local
+from gpd_spassoc.stats.inference.adaptive import AdaptiveDraws
 from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary, Neighborhoods
-from gpd_spassoc.stats.inference.pvalues import GlobalOutcome, LocalOutcome, Plan
+from gpd_spassoc.stats.inference.pvalues import Family, GlobalOutcome, LocalOutcome, Plan, Scores
+from gpd_spassoc.stats.space import Space
 
 LocalStatistic = Callable[[Neighborhoods, Plan], LocalOutcome]
 GlobalStatistic = Callable[[Matrix, Sparse, Plan], GlobalOutcome]
@@ -47,18 +48,34 @@ def each_column(gdf: pd.DataFrame, cols: Columns, suffix: str, name: str | None)
     return {f"{col}_{name or suffix}": [col] for col in names}
 
 
+class Subject(NamedTuple):
+    """What one local result is computed from."""
+
+    rows: Mask | Indices  # of the frame
+    values: Matrix
+    w: Sparse | None  # untransformed
+    space: Space | None = None  # for a test that goes by distance, with no graph
+
+
+Read = Callable[[gpd.GeoDataFrame, Weights, Inputs], Iterable[Subject]]  # one for each input
+
+
 @dataclass(frozen=True)
 class LocalTest:
+    """A local test, as its verb describes it."""
+
     statistic: LocalStatistic
     labels: Labels
     inputs: Inputs
-    options: RowTestOptions
+    options: LabelOptions
     plan: Plan
     alternative: str
+    by: Columns | None = None
     transform: str = "row"
     star: bool = False  # whether a row is its own neighbour
     uses_neighbors: bool = True
     quadrant: bool = False  # whether to add each row's place in the Moran scatterplot
+    read: Read | None = None  # for anything but columns of numbers on the frame's own graph
 
     @classmethod
     def cross_product(
@@ -67,24 +84,40 @@ class LocalTest:
         labels: Labels,
         inputs: Inputs,
         options: CrossProductOptions,
-        *,
-        star: bool = False,
+        **more: Any,
     ) -> LocalTest:
         plan = plan_of(options["inference"], options)
-        alternative, how = options["alternative"], options["transform"]
-        return cls(statistic, labels, inputs, options, plan, alternative, how, star)
+        settings = options["alternative"], options["by"], options["transform"]
+        return cls(statistic, labels, inputs, options, plan, *settings, **more)
 
-    def resolution(self, elsewhere: int = 0) -> Resolution:
-        return Resolution(self.options, results.tails_of(self.alternative), elsewhere)
+    def subjects(self, gdf: gpd.GeoDataFrame, weights: Weights, inputs: Inputs) -> list[Subject]:
+        if self.read is not None:
+            return list(self.read(gdf, weights, inputs))
+        rows = Rows(gdf, self.options["missing"])
+        taken = rows.take(list(inputs.values()))
+        if not self.uses_neighbors:
+            return [Subject(*cases, None) for cases in taken]
+        graphs = rows.graphs(taken, weights, diagonal=self.star)
+        return [Subject(*cases, w) for cases, w in zip(taken, graphs, strict=True)]
+
+    def draws(self, elsewhere: int = 0) -> AdaptiveDraws:
+        return AdaptiveDraws(self.plan, results.tails_of(self.alternative), elsewhere)
 
     def check(self, summary: ColumnSummary, names: Sequence[Hashable]) -> None:
         """Refuse, or warn about, what only the summary of all rows can show."""
 
     def scores(
-        self, values: Matrix, w: Sparse, summary: ColumnSummary, place_in_pool: Indices
+        self,
+        values: Matrix,
+        w: Sparse | None,
+        summary: ColumnSummary,
+        place_in_pool: Indices,
+        space: Space | None = None,
     ) -> Scores:
+        """For the rows of `w`: all of a map's, or on Dask one tile's."""
+        w = scipy.sparse.csr_array((len(values),) * 2) if w is None else w
         w, self_weight = transform(w, self.transform, star=self.star)
-        rows = Neighborhoods(values, w, summary, place_in_pool, self_weight)
+        rows = Neighborhoods(values, w, summary, place_in_pool, self_weight, space)
         isolated = (np.diff(w.indptr) == 0) & self.uses_neighbors
 
         def test(plan: Plan) -> Scores:
@@ -92,9 +125,7 @@ class LocalTest:
                 self.statistic(rows, plan), self.labels, self.alternative, isolated
             )
 
-        if not self.uses_neighbors:  # nothing is drawn then
-            return test(self.plan)
-        scores = self.resolution(elsewhere=summary.n - w.shape[0]).scores(test, self.plan)
+        scores = self.draws(elsewhere=summary.n - w.shape[0]).scores(test)
         if self.quadrant:
             z = summary.standardize(values)
             found = local.quadrant(z[rows.tested, 0], w @ z[:, -1])
@@ -107,24 +138,23 @@ class LocalTest:
 
 @functools.singledispatch
 def run_local(gdf: gpd.GeoDataFrame, test: LocalTest, weights: Weights) -> gpd.GeoDataFrame:
+    """Read, compute and label, for the whole frame or for each group."""
     on_one_map = functools.partial(_local_columns, test)
-    return groups.annotated(gdf, weights, test.inputs, on_one_map, test.options, test.labels.title)
+    return groups.annotated(
+        gdf, weights, test.inputs, on_one_map, test.by, test.options, test.labels.title
+    )
 
 
 def _local_columns(
     test: LocalTest, gdf: gpd.GeoDataFrame, weights: Weights, inputs: Inputs
 ) -> dict[str, Any]:
-    rows = Rows(gdf, test.options["missing"])
-    taken = rows.take(list(inputs.values()))
-    if test.uses_neighbors:
-        graphs = rows.graphs(taken, weights, diagonal=test.star)
-    else:
-        graphs = [scipy.sparse.csr_array((len(cases.values),) * 2) for cases in taken]
     new: dict[str, Any] = {}
-    for (name, columns), cases, w in zip(inputs.items(), taken, graphs, strict=True):
-        summary = ColumnSummary.of(cases.values)
+    subjects = test.subjects(gdf, weights, inputs)
+    for (name, columns), (rows, values, w, space) in zip(inputs.items(), subjects, strict=True):
+        summary = ColumnSummary.of(values)
         test.check(summary, columns)
-        scores = cases.expand(test.scores(cases.values, w, summary, np.arange(summary.n)))
+        scores = test.scores(values, w, summary, np.arange(summary.n), space)
+        scores = results.expand(scores, rows, len(gdf))
         new |= test.columns(name, scores, Family.of(scores["p"]))
     return new
 
@@ -134,6 +164,7 @@ class GlobalTest:
     statistic: GlobalStatistic
     inputs: Inputs
     options: GlobalOptions
+    inference: str | None  # as the user gave it
     plan: Plan
     star: bool = False
 
@@ -141,7 +172,9 @@ class GlobalTest:
 @functools.singledispatch
 def run_global(gdf: gpd.GeoDataFrame, test: GlobalTest, weights: Weights) -> pd.DataFrame:
     on_one_map = functools.partial(_global_table, test)
-    return groups.tabulated(gdf, weights, test.inputs, on_one_map, test.options)
+    return groups.tabulated(
+        gdf, weights, test.inputs, on_one_map, test.options["by"], test.options["missing"]
+    )
 
 
 def _global_table(

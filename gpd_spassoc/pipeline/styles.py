@@ -39,11 +39,8 @@ class ColorOptions(TypedDict, total=False):
     legend: Annotated[bool, Option(True, "Whether to draw the legend.")]
 
 
-class FigureOptions(ColorOptions, total=False):
+class MapOptions(ColorOptions, total=False):
     figsize: Annotated[tuple[float, float] | None, Option(None, COMMON_ARGUMENTS["figsize"])]
-
-
-class MapOptions(FigureOptions, total=False):
     edgecolor: Annotated[Any, Option(None, "The colour of outlines.")]
     linewidth: Annotated[float | None, Option(None, "Their width, in points.")]
     markersize: Annotated[float | None, Option(None, "The area of points, in square points.")]
@@ -62,6 +59,7 @@ def colored(
     options: ColorOptions,
     plain: str | None = None,
 ) -> Classes:
+    """Each row's class and colour. `plain` names the one class of a frame with no result."""
     name = chosen_name(name, options)
     found = classes.classify(frame, name, kind, plain, options["scheme"], options["k"])
     return found.recolored(options["cmap"], options["colors"])

@@ -1,8 +1,9 @@
 """`@verb`: what every public function has in common.
 
-A verb takes its shared options as `**options: Unpack[SomeOptions]`, which is all that a type
-checker needs. The decorator makes the same true at run time. It spells the options out in the
-signature and the docstring, refuses any other name, fills in the defaults and checks the values.
+A verb takes a shared option as an annotated argument, or a group as `**options: Unpack[Group]`,
+which is all that a type checker needs. The decorator makes the same true at run time. It spells the
+options out in the signature and the docstring, refuses any other name, fills in the defaults and
+checks the values.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ import textwrap
 from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from inspect import Parameter
-from typing import Any, Literal, NamedTuple, TypeVar, Union, cast, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, cast, get_args, get_origin
 
 from gpd_spassoc._messages import check_choice
 from gpd_spassoc._tasks import running
@@ -58,6 +59,11 @@ class Option(NamedTuple):
     default: Any
     explanation: str
     check: Check | None = None
+
+
+def optional(check: Check) -> Check:
+    """The same check for an option that may be None."""
+    return lambda option, value: None if value is None else check(option, value)
 
 
 class _Inherited:
@@ -121,16 +127,23 @@ def verb(*sources: str, returns: str = "", **defaults: Any) -> Callable[[Functio
 
 
 def _spell_out(function: Callable[..., Any]) -> tuple[dict[str, Parameter], dict[str, Option]]:
-    """The function's parameters with `**options` replaced by its group's, and that group."""
+    """The function's parameters, with `**options` replaced by its group's; and the shared ones."""
     parameters = dict(inspect.signature(function).parameters)
-    shared = {}
     if "options" in parameters:
         (group,) = get_args(parameters.pop("options").annotation)
-        for name in sorted(group.__annotations__, key=lambda name: name in HOUSEKEEPING):
-            annotation, shared[name] = get_args(group.__annotations__[name])
+        for name, annotation in group.__annotations__.items():
+            default = get_args(annotation)[1].default
             parameters[name] = Parameter(
-                name, Parameter.KEYWORD_ONLY, default=shared[name].default, annotation=annotation
+                name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation
             )
+    shared = {}
+    for name, each in list(parameters.items()):
+        if get_origin(each.annotation) is Annotated:
+            annotation, shared[name] = get_args(each.annotation)
+            parameters[name] = each.replace(annotation=annotation)
+    for name in HOUSEKEEPING:
+        if name in shared:
+            parameters[name] = parameters.pop(name)
     return parameters, shared
 
 

@@ -165,6 +165,7 @@ def convex_hull(xy: Matrix) -> Indices:
 
 
 def _corners(xy: Matrix) -> Indices:
+    """Of the convex hull, or the two ends of a line of points."""
     try:
         return scipy.spatial.ConvexHull(xy).vertices
     except scipy.spatial.QhullError:

@@ -16,8 +16,8 @@ from gpd_spassoc.graphs import refinements
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.pipeline import nulls, styles
-from gpd_spassoc.pipeline.nulls import NullOptions, Statistic
-from gpd_spassoc.pipeline.options import OneMapOptions
+from gpd_spassoc.pipeline.nulls import Statistic
+from gpd_spassoc.pipeline.options import Alternative, DrawOptions, Inference, TestOptions, Transform
 from gpd_spassoc.pipeline.rows import take
 from gpd_spassoc.pipeline.styles import ColorOptions, MapOptions
 from gpd_spassoc.pipeline.verb import INHERITED, verb
@@ -83,6 +83,7 @@ def plot(
 def _groups_to_draw(
     gdf: gpd.GeoDataFrame, name: Hashable | None, by: Any, ax: Any
 ) -> dict[Any, Any]:
+    """The rows of each small map. With fewer than two groups there is one map."""
     if by is None:
         noted = notes.recall(gdf)
         note = noted.get(classes.result_named(gdf, name) or next(reversed(noted), ""))
@@ -130,7 +131,10 @@ def plot_moran(
     against: Hashable | None = None,
     ax: "Axes | None" = None,
     figsize: canvas.Size | None = None,
-    **options: Unpack[OneMapOptions],
+    transform: Transform = "row",
+    inference: Inference = "permutation",
+    alternative: Alternative = "two-sided",
+    **options: Unpack[TestOptions],
 ) -> "Axes":
     """The Moran scatterplot: each standardised value against its neighbours', coloured by label.
 
@@ -147,18 +151,26 @@ def plot_moran(
     options["name"] = "moran"
     cases, w = take(gdf, names, weights, options["missing"])
     with quietly():  # about the input, which `take` has reported
-        labelled = local_moran(gdf, names[0], weights, against=against, by=None, **options)[
-            cases.keep
-        ]
+        labelled = local_moran(
+            gdf,
+            names[0],
+            weights,
+            against=against,
+            transform=transform,
+            inference=inference,
+            alternative=alternative,
+            by=None,
+            **options,
+        )
     z = standardize(cases.values)
-    w = full_weights(w, options["transform"])
-    labels = classes.classify(labelled, "moran", "label")
+    w = full_weights(w, transform)
+    labels = classes.classify(labelled[cases.keep], "moran", "label")
     return charts.moran_scatter(
         z[:, 0], w @ z[:, 1], w.sum(), labels, names, canvas.sized(ax, figsize)
     )
 
 
-@verb("Cliff and Ord", transform=INHERITED)
+@verb("Cliff and Ord")
 def plot_null(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
@@ -167,7 +179,8 @@ def plot_null(
     *,
     ax: "Axes | None" = None,
     figsize: canvas.Size | None = None,
-    **options: Unpack[NullOptions],
+    transform: Transform = INHERITED,
+    **options: Unpack[DrawOptions],
 ) -> "Axes":
     """Draw the reference distribution: a histogram of `null_draws`, with the observed value.
 
@@ -180,7 +193,7 @@ def plot_null(
         >>> gpd_spassoc.datasets.load("columbus").spassoc.plot_null("CRIME").get_title()
         "CRIME: Moran's I = 0.5, two-sided p = 0.0002"
     """
-    outcome = nulls.simulated(gdf, col, weights, statistic, options)
+    outcome = nulls.simulated(gdf, col, weights, statistic, transform, options)
     assert outcome.null is not None
     p = outcome.tails.p("two-sided")
     return charts.null(

@@ -18,9 +18,9 @@ from gpd_spassoc.models.esf_counts import CountEsfResult, exposed
 from gpd_spassoc.models.ols import OlsResult
 from gpd_spassoc.models.spectrum import Spectrum
 from gpd_spassoc.pipeline import fitting
-from gpd_spassoc.pipeline.options import ModelOptions, RunOptions, TransformOptions, check_level
+from gpd_spassoc.pipeline.options import RunOptions, Transform, check_level
 from gpd_spassoc.pipeline.rows import Rows
-from gpd_spassoc.pipeline.verb import Option, verb
+from gpd_spassoc.pipeline.verb import Option, optional, verb
 from gpd_spassoc.stats.arrays import Sparse
 from gpd_spassoc.stats.eigen.spectrum import check_dense
 from gpd_spassoc.stats.inference import ratios
@@ -34,19 +34,14 @@ def _check_threshold(option: str, value: Any) -> None:
         check_between(option, value, 0, 1)
 
 
-def _check_cap(option: str, value: Any) -> None:
-    if value is not None:
-        check_count(option, value)
+WhichStatistic: TypeAlias = Annotated[
+    Statistic, Option("moran", 'Whose eigenvectors: `"moran"`, `"geary"` (as `1 - c`) or `"s"`.')
+]
 
 
-class StatisticOptions(TransformOptions, total=False):
-    statistic: Annotated[
-        Statistic,
-        Option("moran", 'Whose eigenvectors: `"moran"`, `"geary"` (as `1 - c`) or `"s"`.'),
-    ]
-
-
-class SpectrumOptions(StatisticOptions, ModelOptions, total=False):
+class SpectrumOptions(RunOptions, total=False):
+    statistic: WhichStatistic
+    transform: Transform
     negative: Annotated[
         bool,
         Option(False, "Start from the other end, so that `ev1` is the most alternating pattern."),
@@ -87,13 +82,11 @@ class SelectionOptions(RunOptions, total=False):
     max_candidates: Annotated[
         int | None,
         Option(
-            None, "At most this many of each sign. Above 2,000 rows the default is 200.", _check_cap
+            None,
+            "At most this many of each sign. Above 2,000 rows the default is 200.",
+            optional(check_count),
         ),
     ]
-
-
-class FilterOptions(StatisticOptions, SelectionOptions):
-    """For one filter."""
 
 
 @verb("Griffith", "Lee, Cho and Lee")
@@ -172,7 +165,9 @@ def esf(
     *,
     family: Literal["gaussian", "poisson", "binomial"] = "gaussian",
     exposure: Hashable | None = None,
-    **options: Unpack[FilterOptions],
+    statistic: WhichStatistic = "moran",
+    transform: Transform = "row",
+    **options: Unpack[SelectionOptions],
 ) -> EsfResult:
     """Fit `y = X b + E g + e`, where E are eigenvectors chosen to soak up the spatial pattern.
 
@@ -194,7 +189,6 @@ def esf(
         raise ValueError("exposure= is for counts. Pass family='poisson' or 'binomial' with it.")
     geometry.shapes_of(gdf)
     design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"], exposed(gdf, exposure))
-    statistic, transform = options["statistic"], options["transform"]
     if family == "gaussian":
         return _filter(design, w, statistic, transform, options)
     t = _ratio_matrix(w, statistic, transform)

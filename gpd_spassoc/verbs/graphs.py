@@ -1,6 +1,6 @@
 """Build neighbours, look at them, and average over them."""
 
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -13,7 +13,7 @@ from gpd_spassoc.graphs import exchange
 from gpd_spassoc.graphs.refinements import Kernel
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
-from gpd_spassoc.pipeline.options import NameOptions, RowOptions, TransformOptions
+from gpd_spassoc.pipeline.options import Missing, Name, Transform
 from gpd_spassoc.pipeline.rows import Rows, take
 from gpd_spassoc.pipeline.running import each_column
 from gpd_spassoc.pipeline.verb import verb
@@ -23,11 +23,7 @@ if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 
-class LagOptions(TransformOptions, NameOptions):
-    """For `lag`."""
-
-
-@verb("Kim", "Tiefelsdorf and others", transform="none")
+@verb("Kim", "Tiefelsdorf and others")
 def weights(
     gdf: gpd.GeoDataFrame,
     spec: Weights = None,
@@ -38,7 +34,8 @@ def weights(
     barriers: Any = None,
     max_length: Distance | None = None,
     tolerance: Distance | None = None,
-    **options: Unpack[TransformOptions],
+    transform: Transform = "none",
+    missing: Missing = "omit",
 ) -> "Graph":
     """Build a libpysal `Graph` on the frame's index, to pass as `weights=` here or to PySAL.
 
@@ -68,7 +65,7 @@ def weights(
         gdf,
         [],
         spec,
-        options["missing"],
+        missing,
         decay=decay,
         kernel=kernel,
         symmetric=symmetric,
@@ -76,13 +73,12 @@ def weights(
         max_length=max_length,
         tolerance=tolerance,
     )
-    how = options["transform"]
-    return exchange.to_graph(full_weights(w, how), gdf.index, cases.keep, how)
+    return exchange.to_graph(full_weights(w, transform), gdf.index, cases.keep, transform)
 
 
 @verb()
 def links(
-    gdf: gpd.GeoDataFrame, weights: Weights = None, **options: Unpack[RowOptions]
+    gdf: gpd.GeoDataFrame, weights: Weights = None, *, missing: Missing = "omit"
 ) -> gpd.GeoDataFrame:
     """The links as lines from centre to centre. A link that runs both ways appears twice.
 
@@ -96,7 +92,7 @@ def links(
         0      0         1     1.0     1.0
         1      0         2     1.0     1.0
     """
-    cases, w = take(gdf, [], weights, options["missing"])
+    cases, w = take(gdf, [], weights, missing)
     space = geometry.center_space(np.asarray(gdf.geometry.array)[cases.keep], gdf.crs)
     labels = gdf.index[cases.keep].to_flat_index()
     i, j = link_rows(w), w.indices
@@ -112,7 +108,13 @@ def links(
 
 @verb()
 def lag(
-    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[LagOptions]
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    transform: Transform = "row",
+    name: Name = None,
+    missing: Missing = "omit",
 ) -> gpd.GeoDataFrame:
     """Add `{col}_lag = sum_j w_ij x_j`: by default the neighbours' mean. An isolate gets NaN.
 
@@ -124,11 +126,11 @@ def lag(
         >>> grid.spassoc.lag("x", "rook")["x_lag"].tolist()
         [2.5, 3.0, 3.0, 2.5]
     """
-    rows = Rows(gdf, options["missing"])
-    inputs = each_column(gdf, cols, "lag", options["name"])
+    rows = Rows(gdf, missing)
+    inputs = each_column(gdf, cols, "lag", name)
     taken = rows.take(list(inputs.values()), check=False)
     new: dict[str, Any] = {}
-    for name, cases, w in zip(inputs, taken, rows.graphs(taken, weights), strict=True):
-        lagged = full_weights(w, options["transform"]) @ cases.values[:, 0]
-        new |= cases.expand({name: np.where(np.diff(w.indptr) > 0, lagged, np.nan)})
+    for prefix, cases, w in zip(inputs, taken, rows.graphs(taken, weights), strict=True):
+        lagged = full_weights(w, transform) @ cases.values[:, 0]
+        new |= cases.expand({prefix: np.where(np.diff(w.indptr) > 0, lagged, np.nan)})
     return annotate(gdf, new)

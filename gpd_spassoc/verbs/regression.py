@@ -1,7 +1,7 @@
 """Regression on a map, and choosing its neighbours by evidence."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Annotated, Any, Literal, Unpack
+from typing import Annotated, Any, Literal, TypeAlias, Unpack
 
 import geopandas as gpd
 import numpy as np
@@ -13,7 +13,7 @@ from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.models.ols import OlsResult
 from gpd_spassoc.models.sar import MODELS, SarResult
 from gpd_spassoc.pipeline import fitting
-from gpd_spassoc.pipeline.options import ModelOptions, TransformOptions
+from gpd_spassoc.pipeline.options import Missing, RunOptions, Transform
 from gpd_spassoc.pipeline.verb import Option, verb
 from gpd_spassoc.stats.inference import ratios
 from gpd_spassoc.stats.inference.neighborhoods import standardize
@@ -21,18 +21,19 @@ from gpd_spassoc.stats.inference.neighborhoods import standardize
 USUAL_CANDIDATES = ("delaunay", "knn:2", "knn:3", "knn:4", "knn:5")
 
 
-class MethodOptions(ModelOptions, total=False):
-    method: Annotated[
-        Literal["auto", "exact", "sparse"],
-        Option(
-            "auto",
-            '`"exact"` uses all eigenvalues of W, and `"auto"` chooses it up to 500 rows. '
-            '`"sparse"` has the same likelihood, and estimates the traces behind standard errors.',
-        ),
-    ]
+Method: TypeAlias = Annotated[
+    Literal["auto", "exact", "sparse"],
+    Option(
+        "auto",
+        '`"exact"` uses all eigenvalues of W, and `"auto"` chooses it up to 500 rows. `"sparse"` '
+        "has the same likelihood, and estimates the traces behind standard errors.",
+    ),
+]
 
 
-class SarOptions(MethodOptions, total=False):
+class SarOptions(RunOptions, total=False):
+    transform: Transform
+    method: Method
     model: Annotated[
         Literal["lag", "error", "durbin", "slx", "sdem", "sac"],
         Option(
@@ -55,7 +56,8 @@ def ols(
     weights: Weights = None,
     *,
     robust: bool = False,
-    **options: Unpack[TransformOptions],
+    transform: Transform = "row",
+    missing: Missing = "omit",
 ) -> OlsResult:
     """Fit `y = X b + e` by least squares, and test the residuals for spatial pattern.
 
@@ -77,8 +79,8 @@ def ols(
         robust_lm_error      0.044  0.834
         lm_sarma             8.942  0.011
     """
-    design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
-    return OlsResult(design, full_weights(w, options["transform"]), robust=robust)
+    design, (w,) = fitting.prepare(gdf, y, x, [weights], missing)
+    return OlsResult(design, full_weights(w, transform), robust=robust)
 
 
 @verb("Ord", "Anselin 1988", "LeSage and Pace", "Kelejian and Prucha", "Arraiz")
@@ -127,7 +129,10 @@ def compare_models(
     y: Hashable,
     x: Columns | None = None,
     weights: Weights = None,
-    **options: Unpack[MethodOptions],
+    *,
+    transform: Transform = "row",
+    method: Method = "auto",
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Fit least squares and the six models of `sar` to the same rows, to choose among them.
 
@@ -151,14 +156,10 @@ def compare_models(
         sac     377.1  388.5
     """
     design, (graph,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
-    w = full_weights(graph, options["transform"])
+    w = full_weights(graph, transform)
     rows = {}
     for model in "ols", *MODELS:
-        fit = (
-            OlsResult(design, w)
-            if model == "ols"
-            else SarResult(design, w, model, options["method"])
-        )
+        fit = OlsResult(design, w) if model == "ols" else SarResult(design, w, model, method)
         k = len(fit.params) + 1
         own = () if model == "ols" else MODELS[model].spatial
         first = {"parameters": k} | {
@@ -219,6 +220,7 @@ def compare_weights(
 
 
 def _ranked(table: pd.DataFrame, after_column: str) -> pd.DataFrame:
+    """With each fit's Akaike weight and rank."""
     evidence = np.exp((table["aic"].min() - table["aic"]) / 2)
     after = table.columns.get_loc(after_column) + 1
     table.insert(after, "rank", table["aic"].rank(method="min").astype(int))
@@ -227,6 +229,7 @@ def _ranked(table: pd.DataFrame, after_column: str) -> pd.DataFrame:
 
 
 def _named(candidates: Any) -> dict[Hashable, Weights]:
+    """The candidates of `compare_weights`, by name."""
     if not isinstance(candidates, Mapping):
         several = isinstance(candidates, list | tuple)
         specs = list(candidates) if several else [candidates]

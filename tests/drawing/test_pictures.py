@@ -7,7 +7,7 @@ from matplotlib.colors import to_hex
 
 from gpd_spassoc import datasets
 from gpd_spassoc.drawing.arrows import ROOM
-from gpd_spassoc.drawing.ink import View
+from gpd_spassoc.drawing.lines import View
 from gpd_spassoc.drawing.palettes import P_CLASSES
 from tests.maps import grid
 

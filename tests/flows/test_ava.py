@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
-from gpd_spassoc.stats.flows import ava
-from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity, Traits
+from gpd_spassoc.stats.flows import ava, ava_vectors
+from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity
 from gpd_spassoc.stats.inference import draws
+from gpd_spassoc.stats.space import Space
 from tests.flows.tables import from_stations, in_degrees, random_flows
 from tests.maps import assert_within_monte_carlo
 
@@ -23,7 +24,7 @@ RESULTS = ["ava", "ava_n", "ava_p_cluster", "ava_p_similar", "ava_p_dissimilar"]
 
 
 def slow(table, radius, anchor="origin", measure="vector", attributes=()):
-    """The paper's formulas on full matrices: each circle's members, and phi."""
+    """Each circle's members, and phi, for the variants that `ava.definition` leaves out."""
     start, end, n = table.iloc[:, :2].to_numpy(), table.iloc[:, 2:4].to_numpy(), len(table)
 
     def measured(a, b):
@@ -67,6 +68,22 @@ def check(table, radius, rtol=1e-9, **options):
     assert_array_equal(result["ava_n"], [len(rows) for rows in circles])
     assert_allclose(result["ava"], [mean_phi(phi, rows) for rows in circles], rtol=rtol, atol=1e-13)
     return result, circles, phi
+
+
+@pytest.mark.parametrize(
+    ("table", "radius"),
+    [(random_flows(), 110), (from_stations(120).query("x0 != x1"), 150), (random_flows(60), 70)],
+)
+def test_the_result_equals_the_definition(table, radius):
+    result = table.flows.ava_oc(radius, permutations=9999)
+    expected = ava.definition(*np.hsplit(table.to_numpy()[:, :4], 2), radius)
+    assert_array_equal(result["ava_n"], expected["n"])
+    assert_allclose(result["ava"], expected["mean"], rtol=1e-9, atol=1e-13)
+    assert_allclose(result["ava_p_cluster"], expected["p_cluster"], rtol=1e-9)
+    tested = expected["n"] > 1
+    for tail in "p_similar", "p_dissimilar":
+        assert_array_equal(result[f"ava_{tail}"].notna(), tested)
+        assert_within_monte_carlo(expected[tail][tested], result[f"ava_{tail}"][tested], 900)
 
 
 @pytest.mark.parametrize("attributes", [[], ["price"]])
@@ -184,12 +201,13 @@ def test_identical_flows_and_directions_either_side_of_zero():
 def test_the_approximate_null_stays_within_its_bound(shape, n):
     """Tail shares at the exact null's 1% and 5% points move by under 0.007 and 0.015."""
     rng, k = np.random.default_rng(0), 600
-    direction = None if shape == "skewed lengths" else rng.uniform(0, 360, n)
-    traits = Traits(direction, rng.lognormal(size=(n, int(shape != "even directions"))), None)
-    phi = Dissimilarity.of(traits)
-    pool, table = phi.encode(traits), draws.distinct(rng, n, 5000, k)
-    exact = ava.running_means(phi, pool[:, table])[:, -1]
-    projection, sizes = ava.Projection.of(phi, pool, k), np.array([k])
+    direction = np.zeros(n) if shape == "skewed lengths" else rng.uniform(0, 360, n)
+    length = np.ones(n) if shape == "even directions" else rng.lognormal(size=n)
+    flows = np.column_stack([np.zeros((n, 4)), direction, length])
+    phi = Dissimilarity.of(flows, "vector", Space(np.empty((0, 2))))
+    pool, table = phi.encode(flows), draws.distinct(rng, n, 5000, k)
+    exact = ava_vectors.running_means(phi, pool[:, table])[:, -1]
+    projection, sizes = ava_vectors.Projection.of(phi, pool, k), np.array([k])
     approximate = projection.means(projection.parts(table, sizes), sizes)[0]
     for level, allowed in (0.01, 0.007), (0.05, 0.015), (0.95, 0.015), (0.99, 0.007):
         assert (approximate <= np.quantile(exact, level)).mean() == pytest.approx(

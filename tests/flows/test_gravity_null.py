@@ -1,5 +1,7 @@
 """The shuffle, and the tests that are built on it."""
 
+from itertools import combinations
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -7,10 +9,11 @@ import pyproj
 import pytest
 import scipy.stats
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.spatial.distance import cdist
 
 from benchmarks import cities
 from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
+from gpd_spassoc.pipeline.options import seed_of
+from gpd_spassoc.stats.flows import local_k, shuffle
 from tests.flows.tables import from_stations, in_degrees
 
 
@@ -77,11 +80,20 @@ def test_the_tornadoes_are_refused(data):
 
 
 @pytest.mark.parametrize("table", [city(500), from_stations(600).query("x0 != x1")])
-def test_counts_equal_a_slow_loop(table):
-    start, end = table[["x0", "y0"]], table[["x1", "y1"]]
+def test_counts_equal_the_definition(table):
+    start, end = np.hsplit(table.to_numpy(), 2)
     radius = lengths(table).mean() / 3
-    together = (cdist(start, start) <= radius) & (cdist(end, end) <= radius)
-    assert_array_equal(table.flows.local_k(radius)["k"], together.sum(axis=1) - 1)
+    expected = local_k.definition(start, end, radius, [end])
+    assert_array_equal(table.flows.local_k(radius)["k"], expected["statistic"])
+
+
+def test_the_test_equals_the_definition_on_the_same_shuffles():
+    table = city(400).sort_values(["x0", "y0"])  # as the trips are when they are shuffled
+    start, end = np.hsplit(table.to_numpy(), 2)
+    twins = [end[dealt] for dealt in shuffle.shuffles(start, end, 19, seed_of(0))]
+    result, expected = table.flows.local_k(900), local_k.definition(start, end, 900, twins)
+    assert_allclose(result["k_expected"], expected["expected"], atol=1e-12)
+    assert_allclose(result["k_p"], expected["p"], rtol=1e-9)
 
 
 def test_counts_in_degrees_are_geodesic():
@@ -133,15 +145,13 @@ def test_each_measure_and_anchor_finds_a_crowd_that_goes_one_way(measure, anchor
     assert_allclose(result["ava"], trips.flows.ava_oc(300, **options | {"alpha": 1e-9})["ava"])
 
 
-def test_sums_of_features_give_the_exact_paths_answer():
-    trips = cities.with_bundle(city(2500), 150, np.random.default_rng(0))
-    quick, exact = (
-        trips.flows.ava_oc(900, null="gravity", approximate=each) for each in (True, False)
-    )
-    assert_array_equal(quick["ava"], exact["ava"])
-    error = (quick["ava_expected"] / exact["ava_expected"] - 1).abs()
-    assert 0 < error.median() < 0.003 and error.quantile(0.99) < 0.05
-    assert (quick["ava_label"] == exact["ava_label"]).mean() > 0.98
+def test_the_bikes_labels_are_steady_from_seed_to_seed(data):
+    bikes = datasets.load("edinburgh_bikes").flows
+    positive = [
+        bikes.ava_oc(400, null="gravity", rng=seed)["ava_label"] == "positive" for seed in range(4)
+    ]
+    assert min(map(sum, positive)) > 500
+    assert np.mean([(a & b).sum() / (a | b).sum() for a, b in combinations(positive, 2)]) >= 0.95
 
 
 def test_a_sweep_under_gravity_counts_what_single_runs_label():

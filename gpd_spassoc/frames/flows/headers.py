@@ -78,6 +78,7 @@ def place_coordinates(columns: Collection[Hashable]) -> list[Pair]:
 
 
 def _go_together(start: str, end: str, across: str) -> bool:
+    """Whether two words name the start and the end of one flow."""
     if start.isdigit() or end.isdigit():
         return start + end in ("01", "12")
     if (end, across) == ("d", "x") and start != "o":

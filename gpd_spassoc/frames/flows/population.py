@@ -37,6 +37,8 @@ class Everywhere(NamedTuple):
 
 
 class AtPoints(NamedTuple):
+    """A population that lives at points."""
+
     points: Space
     shares: Vector
 
@@ -123,6 +125,7 @@ def population_of(given: Any, anchors: Space, crs: Crs) -> AtRisk:
 
 
 def _warn_if_astray(shapes: Vector, anchors: Space, crs: Crs) -> None:
+    """Warn if many flows start outside the population."""
     low, high = shapely.total_bounds(shapes).reshape(2, 2)
     xy = anchors.xy[:: 1 + len(anchors) // SOME_ANCHORS]
     moved = xy + np.multiply.outer(geometry.turns(crs), (1, 0))[:, None]

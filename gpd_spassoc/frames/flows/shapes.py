@@ -27,6 +27,7 @@ def holds_shapes(column: pd.Series) -> bool:
 
 
 def points(column: pd.Series, crs: Crs) -> gpd.GeoSeries:
+    """A column of points, held as shapes or as text."""
     if column.dtype != "geometry":
         if not holds_shapes(column) and not all(map(_is_blank, column)):
             raise ValueError(

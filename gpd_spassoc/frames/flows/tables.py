@@ -106,6 +106,7 @@ class Source:
         self.naming = Naming.recall(header).updated(header, **table._named)
 
     def annotate(self, new: Mapping[str, Any]) -> pd.DataFrame:
+        """The table with new columns, and with the note that remembers its ends."""
         result = annotate(self.frame, new)
         naming = self.naming
         if self.zones is not None:
@@ -248,6 +249,7 @@ class Source:
         return [name for name, column in self.frame.items() if shapes.holds_shapes(column)]
 
     def _search(self) -> tuple[tuple[Hashable, ...], tuple[Hashable, ...]]:
+        """Find the columns of the two ends by their names, or refuse."""
         found: list[Any] = headers.coordinate_pairs(self.frame.columns)
         with_shapes = self._geometry_columns()
         origins, destinations = headers.named_ends(with_shapes)
@@ -277,6 +279,7 @@ class Source:
 
 
 def _why_not(frame: pd.DataFrame) -> str:
+    """A hint on why no ends were found, if the table shows one."""
     if _is_a_matrix(frame):
         return (
             "For a matrix, with origins as its index and destinations as its columns, stack it: "
@@ -305,6 +308,7 @@ def _holds_amounts(column: pd.Series) -> bool:
 
 
 def _checked(xy: list[Matrix], crs: Crs, sources: list[str]) -> Ends:
+    """The ends, with both missing if either is, or is at longitude 0 and latitude 0."""
     spaces = [units.space_of(end, crs, source) for end, source in zip(xy, sources, strict=True)]
     zero = [(end[:, 0] == 0) & (end[:, 1] == 0) & units.in_degrees(crs) for end in xy]
     unknown = zero[0] | zero[1] | ~columns.complete(xy[0]) | ~columns.complete(xy[1])

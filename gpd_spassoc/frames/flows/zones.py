@@ -72,6 +72,7 @@ class Zones:
         return np.where(found == len(shapes), -1, found)
 
     def _hint(self, seen: pd.Index) -> str:
+        """What to do about ids that the zones lack."""
         wanted = {ids.plain(label) for label in seen}
         for name, column in self.frame.drop(columns=self.frame.geometry.name).items():
             if wanted <= {ids.plain(label) for label in column}:

@@ -1,49 +1,46 @@
-"""The steps of AVA-OC: read, summarise, evaluate, label. They serve a whole table or one tile."""
+"""AVA-OC from a table to columns: read the flows, compute their scores, and label them."""
 
 import functools
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc._messages import advise
+from gpd_spassoc.frames import columns, geometry, notes, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows.population import AtRisk, Everywhere, population_of
 from gpd_spassoc.frames.flows.tables import Source
-from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.frames.units import Crs, Distance
 from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.flows.radius import checked_radius
 from gpd_spassoc.pipeline.flows.reading import (
-    ANCHOR,
-    DIRECTION,
-    LENGTH,
-    OTHER_END,
-    FlowTestOptions,
-    Reading,
+    TOO_MANY,
+    Approximate,
+    MovingFlows,
+    Weighted,
+    advise_if_unweighted,
 )
-from gpd_spassoc.pipeline.options import DrawOptions, LabelOptions, plan_of
-from gpd_spassoc.pipeline.resolution import Resolution
-from gpd_spassoc.pipeline.results import Family, Labels, Scores
+from gpd_spassoc.pipeline.options import TestOptions, plan_of
+from gpd_spassoc.pipeline.results import Labels
 from gpd_spassoc.pipeline.verb import Option
-from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
-from gpd_spassoc.stats.flows import ava
-from gpd_spassoc.stats.flows.circles import Circles
-from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity, Traits
-from gpd_spassoc.stats.inference.pvalues import Plan, Tails
+from gpd_spassoc.stats.arrays import Indices, Matrix
+from gpd_spassoc.stats.flows.ava import Ava, label_p
+from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity
+from gpd_spassoc.stats.flows.trips import ANCHOR
+from gpd_spassoc.stats.inference.pvalues import Family, Plan, Scores
 from gpd_spassoc.stats.space import Space
 
 LABELS = Labels(("positive", "negative"), (), (), untested="stationary")
-DEFAULTS: dict[str, Any] = {
-    "alpha": 0.01,
-    "name": "ava",
-}  # the level and the usual draws are the paper's
+DEFAULTS: dict[str, Any] = {"alpha": 0.01, "name": "ava"}  # the level is the paper's
 USUAL_DRAWS, MOST_DRAWS = 999, 99_999
-TOO_MANY = 1 / 3  # of the trips; when more than this get a label, the null is likely at fault
 FLAT = 1e-9  # an area below this share of the extent squared is a line
 
 
-class CircleOptions(FlowTestOptions, DrawOptions, LabelOptions, total=False):
+class AvaOptions(TestOptions, total=False):
+    weighted: Weighted
+    approximate: Approximate
     area: Annotated[
         Any,
         Option(None, "The study area, as a number or polygons. By default the anchors' hull."),
@@ -72,9 +69,6 @@ class CircleOptions(FlowTestOptions, DrawOptions, LabelOptions, total=False):
     attributes: Annotated[
         Columns | None, Option(None, "Columns that each add a range-scaled term to phi.")
     ]
-
-
-class AvaOptions(CircleOptions, total=False):
     null: Annotated[
         Literal["vectors", "gravity"],
         Option(
@@ -86,143 +80,111 @@ class AvaOptions(CircleOptions, total=False):
     ]
 
 
-class FlowSummary(NamedTuple):
-    """What a circle's test needs to know about all the flows."""
-
-    n: int
-    at_risk: AtRisk
-    phi: Dissimilarity
-    pool: Matrix
-    space: Space
-
-
-@dataclass(frozen=True)
-class AvaTest:
-    options: AvaOptions
-    attributes: list[Hashable]
-    plan: Plan
-
-    @classmethod
-    def of(cls, source: Source, options: AvaOptions) -> "AvaTest":
-        given = options["attributes"]
-        none = given is None or (isinstance(given, list) and not given)
-        attributes = [] if none else columns.column_names(source.frame, given)
-        if attributes and options["null"] == "gravity":
-            raise ValueError(
-                "null='gravity' cannot say what attributes a shuffled trip would have had. Leave "
-                "attributes= out, or use null='vectors'."
-            )
-        if options["area"] is not None and options["population"] is not None:
-            raise ValueError("Give area= or population=, not both: a population has its own area.")
-        return cls(options, attributes, plan_of("permutation", options, USUAL_DRAWS, MOST_DRAWS))
-
-    @property
-    def name(self) -> str:
-        return self.options["name"] or "ava"
-
-    def resolution(self, elsewhere: int = 0, copies: Indices | None = None) -> Resolution:
-        return Resolution(self.options, 1, elsewhere, label_p, copies)
-
-    def read(self, source: Source) -> Reading:
-        return Reading.of(source, self.options["weighted"], self.options["anchor"], self.attributes)
-
-    def summarize(
-        self, extremes: Matrix, pool: Matrix, n: int, crs: Crs, space: Space
-    ) -> FlowSummary:
-        """`extremes` are flows that span the hull and the ranges, and nulls draw from `pool`."""
-        anchors = space.at(extremes[:, ANCHOR])
-        units.warn_if_distorted(anchors.xy, crs)
-        phi = Dissimilarity.of(self._traits(extremes, space))
-        terms = phi.encode(self._traits(pool, space))
-        return FlowSummary(n, self._at_risk(anchors, crs), phi, terms, space)
-
-    def _at_risk(self, anchors: Space, crs: Crs) -> AtRisk:
-        if self.options["population"] is not None:
-            return population_of(self.options["population"], anchors, crs)
-        if self.options["area"] is not None:
-            return Everywhere(geometry.area_of(self.options["area"], crs))
-        area = anchors.hull_area()
-        if area <= FLAT * anchors.extent() ** 2:
-            raise ValueError(
-                f"The {self.options['anchor']}s span no area: they lie on one line or at one "
-                "place. Give the study area with area=, as a number or polygons."
-            )
-        return Everywhere(area)
-
-    def terms(self, table: Matrix, summary: FlowSummary) -> Matrix:
-        return summary.phi.encode(self._traits(table, summary.space))
-
-    def _traits(self, table: Matrix, space: Space) -> Traits:
-        measure = self.options["measure"]
-        first_number = LENGTH if measure in ("vector", "length") else LENGTH + 1
-        return Traits(
-            table[:, DIRECTION] if measure in ("vector", "direction") else None,
-            table[:, first_number:],
-            space.at(table[:, OTHER_END]) if measure == "endpoint" else None,
+@functools.singledispatch
+def run_ava(
+    frame: pd.DataFrame, source: Source, radius: Distance, options: AvaOptions
+) -> pd.DataFrame:
+    """In memory. `distributed` registers the same steps for a Dask frame."""
+    flows = read(source, options)
+    ((_, new),) = at_radii(source, flows, [radius], options)
+    name = options["name"] or "ava"
+    positive = flows.share(new[f"{name}_label"] == "positive")
+    if options["null"] == "vectors" and positive > TOO_MANY:
+        advise(
+            f"{positive:.0%} of the moving flows are positive. The shape of a city alone does "
+            "that, as all trips from its edge head inward. To see what goes beyond the places "
+            "and lengths of trips, pass null='gravity', or try local_k()."
         )
+    result = source.annotate(new)
+    null = "gravity" if options["null"] == "gravity" else "all flows"
+    notes.stamp(result, {name: f"AVA-OC against {null}"}, options)
+    return result
 
-    def against_vectors(
-        self,
-        table: Matrix,
-        summary: FlowSummary,
-        radii: list[float],
-        wanted: Indices | slice = slice(None),
-        largest: float = np.inf,
-    ) -> Iterator[Scores]:
-        """The scores of the wanted flows at each radius, from pairs, under the paper's null.
 
-        Circles of more than `largest` flows are measured, but not tested.
-        """
-        terms = self.terms(table, summary)
-        circles, site = Circles.of(summary.space.at(table[:, ANCHOR]), terms, summary.phi)
-        needed, site = np.unique(site[wanted], return_inverse=True)
-        null = ava.Null(summary.phi, summary.pool, self.plan, self.options["approximate"])
-
-        def test(radius: float, k: Indices, mean: Vector, plan: Plan) -> Scores:
-            tested = k <= largest
-            if plan.only is not None:
-                tested &= np.bincount(site, plan.only) > 0
-            drawn = null if plan.only is None else replace(null, plan=plan)
-            tails = drawn.tails(np.where(tested, k, 1), mean)  # a circle of one gets no test
-            scores = circle_scores(circles.sites[needed], radius, k, mean, tails, summary)
-            return {name: values[site] for name, values in scores.items()}
-
-        resolution = self.resolution(elsewhere=summary.n - len(site))
-        for radius in radii:
-            at_radius = functools.partial(test, radius, *circles.means(radius, needed))
-            yield resolution.scores(at_radius, self.plan)
-
-    def columns(self, scores: Scores, status: Indices, families: list[Family]) -> dict[str, Any]:
-        """The result, from scores that were expanded to all rows."""
-        moving = scores["n"] > 0
-        positive, negative = (
-            family.adjusted(p, self.options["adjust"])
-            for family, p in zip(families, label_p(scores), strict=True)
+def read(source: Source, options: AvaOptions) -> MovingFlows:
+    given = options["attributes"]
+    none = given is None or (isinstance(given, list) and not given)
+    attributes: list[Hashable] = [] if none else columns.column_names(source.frame, given)
+    if attributes and options["null"] == "gravity":
+        raise ValueError(
+            "null='gravity' cannot say what attributes a shuffled trip would have had. Leave "
+            "attributes= out, or use null='vectors'."
         )
-        significant = np.minimum(positive, negative) <= self.options["alpha"]
-        codes = np.where(significant, negative < positive, results.NOT_SIGNIFICANT)
-        new: dict[str, Any] = {self.name: scores["mean"]}
-        if "expected" in scores:
-            new[f"{self.name}_expected"] = scores["expected"]
-        new[f"{self.name}_n"] = pd.arrays.IntegerArray(scores["n"].astype(np.int64), ~moving)
-        for key in "p_cluster", "p_similar", "p_dissimilar":
-            new[f"{self.name}_{key}"] = scores[key]
-        return new | {f"{self.name}_label": LABELS.categorical(np.where(moving, codes, status))}
+    if options["area"] is not None and options["population"] is not None:
+        raise ValueError("Give area= or population=, not both: a population has its own area.")
+    return MovingFlows.of(source, options["weighted"], options["anchor"], attributes)
 
 
-def circle_scores(
-    sites: Space, radius: float, k: Indices, mean: Vector, tails: Tails, summary: FlowSummary
-) -> Scores:
-    expected = summary.n * summary.at_risk.share_within(sites, radius)
-    return {
-        "mean": mean,
-        "n": k,
-        "p_cluster": ava.clustering(k, expected),
-        "p_similar": tails.lower,
-        "p_dissimilar": tails.upper,
-    }
+def at_radii(
+    source: Source,
+    flows: MovingFlows,
+    radii: list[Distance],
+    options: AvaOptions,
+    sweep: bool = False,
+) -> Iterator[tuple[float, dict[str, Any]]]:
+    """Each radius as a number, and the result's columns there."""
+    flows.report(options["missing"])
+    advise_if_unweighted(source, options["weighted"])
+    trips, first_trips = flows.each_trip()
+    anchors = flows.space.at(trips[:, ANCHOR])
+    sizes = [
+        checked_radius(each, anchors, len(trips), flows.crs, judge=not sweep) for each in radii
+    ]
+    test = summarize(trips, trips, len(trips), flows.crs, flows.space, options, ava_plan(options))
+    for size, scores in zip(sizes, test.run(trips, sizes, options["anchor"]), strict=True):
+        for name, of_trips in scores.items():  # one at a time, as each may take 100 MB
+            scores |= results.expand({name: of_trips[first_trips]}, flows.moving, len(flows.moving))
+        families = [Family.of(p, flows.trips) for p in label_p(scores)]
+        yield size, labelled(scores, flows.status, families, options)
 
 
-def label_p(scores: Scores) -> list[Vector]:
-    """For `positive` and for `negative`, the larger of the label's two p-values."""
-    return [np.fmax(scores["p_cluster"], scores[key]) for key in ("p_similar", "p_dissimilar")]
+def ava_plan(options: AvaOptions) -> Plan:
+    return plan_of("permutation", options, USUAL_DRAWS, MOST_DRAWS)
+
+
+def summarize(
+    extremes: Matrix, pool: Matrix, n: int, crs: Crs, space: Space, options: AvaOptions, plan: Plan
+) -> Ava:
+    """`extremes` are flows that span the hull and the ranges, and nulls draw from `pool`."""
+    anchors = space.at(extremes[:, ANCHOR])
+    units.warn_if_distorted(anchors.xy, crs)
+    phi = Dissimilarity.of(extremes, options["measure"], space)
+    share_within = _at_risk(anchors, crs, options).share_within
+    return Ava(
+        n, phi, phi.encode(pool), share_within, options["null"], plan, options["approximate"]
+    )
+
+
+def _at_risk(anchors: Space, crs: Crs, options: AvaOptions) -> AtRisk:
+    """Where anchors could have been."""
+    if options["population"] is not None:
+        return population_of(options["population"], anchors, crs)
+    if options["area"] is not None:
+        return Everywhere(geometry.area_of(options["area"], crs))
+    area = anchors.hull_area()
+    if area <= FLAT * anchors.extent() ** 2:
+        raise ValueError(
+            f"The {options['anchor']}s span no area: they lie on one line or at one place. Give "
+            "the study area with area=, as a number or polygons."
+        )
+    return Everywhere(area)
+
+
+def labelled(
+    scores: Scores, status: Indices, families: list[Family], options: AvaOptions
+) -> dict[str, Any]:
+    """The result's columns, from scores that were expanded to all rows."""
+    name, moving = options["name"] or "ava", scores["n"] > 0
+    positive, negative = (
+        family.adjusted(p, options["adjust"])
+        for family, p in zip(families, label_p(scores), strict=True)
+    )
+    significant = np.minimum(positive, negative) <= options["alpha"]
+    codes = np.where(significant, negative < positive, results.NOT_SIGNIFICANT)
+    new: dict[str, Any] = {name: scores["mean"]}
+    if "expected" in scores:
+        new[f"{name}_expected"] = scores["expected"]
+    new[f"{name}_n"] = pd.arrays.IntegerArray(scores["n"].astype(np.int64), ~moving)
+    for key in "p_cluster", "p_similar", "p_dissimilar":
+        new[f"{name}_{key}"] = scores[key]
+    return new | {f"{name}_label": LABELS.categorical(np.where(moving, codes, status))}

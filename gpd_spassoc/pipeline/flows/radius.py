@@ -43,6 +43,7 @@ def checked_radius(
 
 
 def _better_radii(anchors: Space, n: int, crs: Crs) -> str:
+    """A sentence with a range of radii to try."""
     sites = anchors[distinct_rows(anchors.xy)[0]]
     if len(sites) < 3:
         return "The flows start from too few places for any radius to help."

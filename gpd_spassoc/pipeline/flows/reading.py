@@ -1,7 +1,7 @@
 """The first step of every test on flows: from a table to the flows that move, as arrays."""
 
 from collections.abc import Hashable, Sequence
-from typing import Annotated, NamedTuple, TypedDict
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,28 +16,28 @@ from gpd_spassoc.pipeline.verb import Option
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.space import Space
 
-# The columns of a table of moving flows. Attributes follow the length.
-ANCHOR, OTHER_END, DIRECTION, LENGTH = slice(0, 2), slice(2, 4), 4, 5
 FEWEST_FLOWS = 3
 MOST_REPEATED = 3e7  # trips, when each needs a row of its own
+TOO_MANY = 1 / 3  # of the trips; when more than this get a label, the null is likely at fault
 
 
-class FlowTestOptions(TypedDict, total=False):
-    weighted: Annotated[
-        bool, Option(False, "Count each row as its volume in identical trips, and not as one.")
-    ]
-    approximate: Annotated[
-        bool,
-        Option(
-            True,
-            "Take short cuts where circles are crowded: snap ends to a fine grid, put vectors in "
-            "bins, and shorten the null. False is exact, at a cost that grows with the pairs.",
-        ),
-    ]
+Weighted: TypeAlias = Annotated[
+    bool, Option(False, "Count each row as its volume in identical trips, and not as one.")
+]
+Approximate: TypeAlias = Annotated[
+    bool,
+    Option(
+        True,
+        "Take short cuts where circles are crowded: snap ends to a fine grid, put vectors in bins, "
+        "and shorten the null. False is exact, at a cost that grows with the pairs.",
+    ),
+]
 
 
-class Reading(NamedTuple):
-    table: Matrix  # of the moving flows
+class MovingFlows(NamedTuple):
+    """The rows of a frame that have both ends and a length, and what became of the others."""
+
+    table: Matrix  # with the columns that `stats.flows.trips` names
     moving: Mask
     trips: Indices  # that each row of the frame stands for
     status: Indices  # the label code of each row, should it not be moving
@@ -53,7 +53,7 @@ class Reading(NamedTuple):
         weighted: bool = False,
         anchor: str = "origin",
         attributes: Sequence[Hashable] = (),
-    ) -> "Reading":
+    ) -> "MovingFlows":
         ends = source.ends()
         length, direction = ends.vectors()
         more = columns.number_table(source.frame, attributes)
@@ -88,6 +88,7 @@ class Reading(NamedTuple):
         return self.space.at(self.table[:, which])
 
     def report(self, missing: str) -> None:
+        """Warn about the missing rows, and refuse too few others."""
         tables.report_missing(self.missing, self.at_zero, missing, self.needs)
         check_enough(int(self.volume.sum()))
 
@@ -106,6 +107,7 @@ class Reading(NamedTuple):
 
 
 def _side_by_side(parts: list[Matrix], keep: Mask) -> Matrix:
+    """`np.column_stack(parts)[keep]`, with no copy in between."""
     rows = np.flatnonzero(keep)
     given = [column for part in parts for column in np.atleast_2d(part.T)]
     table = np.empty((len(rows), len(given)))

@@ -61,6 +61,7 @@ def ring_sums(
 
 
 def _along(space: Space, i: Indices, j: Indices, direction: float, tolerance: float) -> Vector:
+    """Whether each pair lies along an axis, within a tolerance in degrees."""
     # On a globe a line's direction differs at its two ends, so both orders use the western end.
     flip = space.xy[i, 0] > space.xy[j, 0]
     _, angle = space.vectors(space.xy[np.where(flip, j, i)], space.xy[np.where(flip, i, j)])

@@ -36,6 +36,7 @@ def history(hot: Mask, cold: Mask, trend: Vector) -> Indices:
 
 
 def _rules(hot: Mask, cold: Mask, trend: Vector) -> list[Mask]:
+    """For each of `HISTORIES`, the places that fit it as a hot spot."""
     now = hot[:, -1]
     count = hot.sum(axis=1)
     mostly = count >= MOSTLY * hot.shape[1] - 1e-9
@@ -90,6 +91,7 @@ def trend_test(series: Matrix, plan: Plan) -> tuple[Vector, Tails]:
 
 
 def _autoregressive(noise: Matrix, rho: float) -> Matrix:
+    """Series with this serial correlation, from independent noise."""
     series = noise.T.copy()
     for step in range(1, len(series)):
         series[step] = rho * series[step - 1] + np.sqrt(1 - rho**2) * series[step]

@@ -112,6 +112,7 @@ def gamma(
 
 
 def _null(relabelled: pairs.Relabelled, w: Sparse, plan: Plan) -> Vector:
+    """The statistic on each shuffled map."""
     n = w.shape[0]
 
     def simulate(batch: slice) -> Vector:

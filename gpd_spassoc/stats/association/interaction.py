@@ -9,7 +9,7 @@ from gpd_spassoc._tasks import run, spans
 from gpd_spassoc.stats.arrays import Indices, Matrix, row_dots
 from gpd_spassoc.stats.association import local, pairs
 from gpd_spassoc.stats.inference import conditional, permutation, pvalues, simulators
-from gpd_spassoc.stats.inference.neighborhoods import standardize
+from gpd_spassoc.stats.inference.neighborhoods import Neighborhoods, standardize
 from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan
 from gpd_spassoc.stats.space import Space
 
@@ -38,17 +38,18 @@ class DecayWeights:
 
 
 def getis_ord(
-    values: Matrix, space: Space, decay: float, self_distance: float, plan: Plan
+    rows: Neighborhoods, plan: Plan, *, decay: float, self_distance: float
 ) -> LocalOutcome:
     """G_i = sum_j x_j d_ij^-decay / sum_j x_j, with j = i only if there is a `self_distance`."""
-    n = len(values)
+    values, space, n = rows.values, rows.space, len(rows.values)
+    assert space is not None
     _check_size(n, plan)
     x = values[:, 0]
     z = standardize(values)[:, 0]
     graph = DecayWeights(space, decay, self_distance)
 
-    def sums(rows: slice) -> Matrix:
-        w = graph.dense(np.arange(rows.start, rows.stop))
+    def sums(some: slice) -> Matrix:
+        w = graph.dense(np.arange(some.start, some.stop))
         return np.stack([w @ x, w @ z, w.sum(axis=1), row_dots(w, w)])
 
     pieces = run(sums, spans(n, simulators.CACHE_CELLS // n), "pairs")

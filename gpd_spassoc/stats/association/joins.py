@@ -9,13 +9,15 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from gpd_spassoc.stats.arrays import Indices, Sparse, distinct_rows, divide, link_rows
-from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Tails
+from gpd_spassoc.stats.arrays import distinct_rows, divide, link_rows
+from gpd_spassoc.stats.inference.neighborhoods import Neighborhoods
+from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan, Tails
 
 
-def local(w: Sparse, category: Indices, sought: Indices) -> LocalOutcome:
-    """Row i counts the neighbours whose `category` is `sought[i]`."""
-    n = len(category)
+def local(rows: Neighborhoods, plan: Plan) -> LocalOutcome:
+    """The values are each row's category, the one that it counts, and whether it is tested."""
+    category, sought, tested = rows.values.T.astype(np.intp)
+    w, n = rows.w, len(category)
     i = link_rows(w)
     joins = np.bincount(i, category[w.indices] == sought[i], n)
     k = np.diff(w.indptr)
@@ -24,5 +26,6 @@ def local(w: Sparse, category: Indices, sought: Indices) -> LocalOutcome:
 
     first, kind = distinct_rows(np.column_stack([joins, k, m]))  # few rows differ in all three
     null = scipy.stats.hypergeom(n - 1, m[first], k[first])
-    tails = Tails(null.cdf(joins[first])[kind], null.sf(joins[first] - 1)[kind])
-    return LocalOutcome(joins, tails, extra={"quotient": quotient})
+    lower, upper = null.cdf(joins[first])[kind], null.sf(joins[first] - 1)[kind]
+    lower, upper, quotient = np.where(tested, [lower, upper, quotient], np.nan)
+    return LocalOutcome(joins * tested, Tails(lower, upper), extra={"quotient": quotient})

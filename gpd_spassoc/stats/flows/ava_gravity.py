@@ -1,137 +1,133 @@
 """AVA-OC against the gravity null: each circle's mean phi, beside the same circle's by chance.
 
-A shuffled table is dear, and 40 of them alone cannot give a p below 1/41. But once standardised,
+A simulated table is dear, and 40 of them alone cannot give a p below 1/41. But once standardised,
 circles of like size have nearly the same null. So their scores are pooled.
 """
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from gpd_spassoc._messages import check_size
-from gpd_spassoc._tasks import run, spans
+from gpd_spassoc._tasks import run
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, grouping, row_sums
-from gpd_spassoc.stats.flows import gravity
-from gpd_spassoc.stats.flows.ava import MOST_VALUES
-from gpd_spassoc.stats.flows.cells import snapped
-from gpd_spassoc.stats.flows.circles import Circles
-from gpd_spassoc.stats.flows.codebook import Codebook
+from gpd_spassoc.stats.flows import ava_cells, gravity, grid
+from gpd_spassoc.stats.flows.ava_pairs import Circles
+from gpd_spassoc.stats.flows.bins import Bins
 from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity
-from gpd_spassoc.stats.flows.trips import TripTable
+from gpd_spassoc.stats.flows.trips import ANCHOR, OTHER_END, TripTable
 from gpd_spassoc.stats.inference import pvalues
-from gpd_spassoc.stats.inference.pvalues import Plan, Tails
-from gpd_spassoc.stats.space import Space
+from gpd_spassoc.stats.inference.pvalues import Plan, Scores, Tails
 
 CIRCLES_IN_A_POOL = 25  # at least, so that 999 draws take 40 tables
-FEWEST_TABLES = 10  # to estimate a standard deviation from
 POOL_STARTS = (30, 10, 5, 3, 2)  # flows in a circle; the null's shape changes little above 30
 NO_VARIATION = 1e-9  # a standard deviation below this share of the means is rounding
-EXACT_PAIRS = 1e9  # of flows in circles, over all tables; with more, circles are sums of features
-SAMPLE, DEPTH, RANK = 20_000, 8, 29  # flows that make the codebook, its cuts, and its vectors
-FEATURES_AT_ONCE = 2**24
-CELLS_PER_RADIUS = 8
-TRIPS_IN_ALL = 1e7  # of the shuffled tables, unless the draws were asked for
+FEWEST_TABLES, MOST_TABLES = 10, 1000
+# The work of all tables, in entries of a fitted one. "auto" adds tables up to the first, which
+# takes a second or two, and does without some beyond the second.
+CHEAP, DEAR = 1.2e6, 6e7
+TABLE_COST, SHUFFLE_COST = 500, 6  # of any table, in entries; and of shuffling, as a factor
+MOST_ENTRIES = 3e8  # of all tables
+RANK = 13  # of the bins' eigenvectors. The real table is measured as roughly as the others
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """The circles round a table's origins, in that table and in tables of gravity alone."""
+class GravityNull:
+    """The circles round a table's anchors, in that table and in tables of gravity alone."""
 
-    table: TripTable
-    phi: Dissimilarity
-    terms_of: Callable[[TripTable], Matrix]  # of phi, for each entry
-    radii: list[float]
-
-    def circles(self, table: TripTable) -> Circles:
-        return Circles(table.origins, table.origin, self.terms_of(table), table.volume, self.phi)
-
-    def run(self, plan: Plan, approximate: bool) -> Iterator[tuple[Indices, Vector, Vector, Tails]]:
-        """At each radius: each circle's flows, their mean phi, the mean expected, and the tails."""
-        count = self._tables_for(plan)
-        values = count * float(len(self.table.origins))
-        check_size("The null", values, "values", MOST_VALUES, "Use fewer draws.")
-        real = self.circles(self.table)
-        observed = [real.means(radius) for radius in self.radii]
-        dear = count * sum(map(real.pairs, self.radii)) > EXACT_PAIRS
-        if approximate and dear:
-            book, histograms = self._binned(count, plan.seed)
-            sites = self.table.origins
-            means = [_from_features(book, histograms, sites, radius) for radius in self.radii]
-        else:
-            means = list(self._from_pairs(count, plan.seed))
-        for (k, mean), measured in zip(observed, means, strict=True):
-            own, null = measured[0], measured[1:]
-            expected = np.maximum(null.mean(axis=0) + (mean - own), 0)
-            yield k, mean, expected, pooled_tails(k, own, null)
-
-    def on_cells(self, plan: Plan) -> Iterator[tuple[Vector, Tails]]:
-        """For crowded circles. At each radius: each origin's excess over the null, and tails."""
-        count = self._tables_for(plan)
-        if plan.most > plan.permutations:  # with so many circles to pool, few tables are enough
-            count = min(count, max(FEWEST_TABLES, int(TRIPS_IN_ALL / self.table.volume.sum())))
-        check_size(
-            "The null",
-            count * float(self.table.trips.nnz),
-            "trips",
-            3 * MOST_VALUES,
-            "Use fewer draws.",
-        )
-        book, histograms = self._binned(count, plan.seed)
-        leaving = row_sums(self.table.trips)
-        for radius in self.radii:
-            cells, cell = snapped(self.table.origins, radius / CELLS_PER_RADIUS, leaving)
-            by_cell = grouping(cell, len(cells))
-            means = _from_features(book, [by_cell @ each for each in histograms], cells, radius)
-            own, null = means[0], means[1:]
-            k = cells.circle_sums(radius, by_cell @ leaving)
-            lower, upper = pooled_tails(k, own, null)
-            yield (own - null.mean(axis=0))[cell], Tails(lower[cell], upper[cell])
-
-    def _tables_for(self, plan: Plan) -> int:
+    def __init__(
+        self,
+        flows: Matrix,
+        anchor: str,
+        phi: Dissimilarity,
+        plan: Plan,
+        bins: Callable[[], Bins] | None,
+    ) -> None:
+        """`bins` makes them, should cells be needed. Without it circles are measured exactly."""
+        anchors, others = (phi.space.at(flows[:, end]) for end in (ANCHOR, OTHER_END))
+        self.table, entry = TripTable.of(anchors, others, np.ones(len(flows)))  # from the anchors
+        self.site = self.table.origin[entry]  # of each flow
+        self.anchor, self.phi, self.seed, self.bins = anchor, phi, plan.seed, bins
         pooled = min(CIRCLES_IN_A_POOL, len(self.table.origins))
-        return max(FEWEST_TABLES, math.ceil(plan.permutations / pooled))
+        self.needed = self.count = max(FEWEST_TABLES, math.ceil(plan.permutations / pooled))
+        if plan.most > plan.permutations:
+            self.count = _automatic_count(self.table, self.needed)
+        entries = self.count * float(self.table.trips.nnz)
+        check_size("The null", entries, "trips", MOST_ENTRIES, "Use fewer draws.")
 
-    def _tables(self, count: int, seed: int) -> Iterator[TripTable]:
+    def compare(self, measured: Scores, radius: float) -> Scores:
+        """For each flow, the mean phi that gravity would give its circle, and both tails."""
+        # The tables that "auto" adds are cheap, and must not cost the exact path.
+        pairs = min(self.count, self.needed) * self._circles(self.table).pairs(radius)
+        on_cells = self.bins is not None and grid.needs_cells("simulated circles", pairs)
+        circle, k, means = self._on_cells(radius) if on_cells else self._from_pairs(radius)
+        real, null = means[0], means[1:]
+        alone = measured["n"] == 1
+        similar, dissimilar = (
+            np.where(alone, np.nan, np.nan_to_num(p, nan=1)[circle])
+            for p in pooled_tails(k, real, null)
+        )
+        excess = np.nan_to_num(real - null.mean(axis=0))[circle]
+        expected = np.maximum(measured["mean"] - excess, 0)
+        return {"expected": expected, "p_similar": similar, "p_dissimilar": dissimilar}
+
+    def _from_pairs(self, radius: float) -> tuple[Indices, Indices, Matrix]:
+        """Each flow's circle, the flows in each circle, and its mean phi as table x circle."""
+        found = run(lambda table: self._circles(table).means(radius), self._kept, "gravity null")
+        k, means = zip(*found, strict=True)
+        return self.site, k[0], np.array(means)
+
+    def _on_cells(self, radius: float) -> tuple[Indices, Indices, Matrix]:
+        """The same, with a circle for each cell."""
+        leaving = row_sums(self.table.trips)
+        centers, cell = grid.snapped(self.table.origins, grid.cell_size(radius), leaving)
+        by_cell = grouping(cell, len(centers))
+        bins, by_site = self._binned
+        histograms = [by_cell @ each for each in by_site]
+        return cell[self.site], *ava_cells.measure(centers, bins, histograms, radius)
+
+    def _tables(self) -> Iterator[TripTable]:
         """The real one comes first. It is measured just as the others are, so the test is fair."""
-        return itertools.chain([self.table], gravity.tables(self.table, count, seed))
+        return itertools.chain([self.table], gravity.tables(self.table, self.count, self.seed))
 
-    def _from_pairs(self, count: int, seed: int) -> Matrix:
-        """Every circle's mean, as radius x table x site."""
+    @functools.cached_property
+    def _kept(self) -> list[TripTable]:
+        """The tables, for every radius."""
+        return list(self._tables())
 
-        def means(table: TripTable) -> list[Vector]:
-            circles = self.circles(table)
-            return [circles.means(radius)[1] for radius in self.radii]
-
-        found = run(means, self._tables(count, seed), "gravity null", total=count + 1)
-        return np.array(list(found)).swapaxes(0, 1)
-
-    def _binned(self, count: int, seed: int) -> tuple[Codebook, list[Sparse]]:
-        """Bins, and for each table the trips from each origin in each."""
-        some = np.repeat(self.terms_of(self.table), self.table.sampled(SAMPLE), axis=1)
-        book = Codebook.of(self.phi, some, DEPTH, RANK)
+    @functools.cached_property
+    def _binned(self) -> tuple[Bins, list[Sparse]]:
+        """Bins, and for each table the trips from each site in each, for every radius."""
+        assert self.bins is not None
+        bins = self.bins().leading(RANK)
 
         def histograms(table: TripTable) -> Sparse:
-            terms = self.terms_of(table)
-            return book.histograms(table.origin, terms, table.volume, len(table.origins))
+            terms = self._terms(table)
+            return bins.histograms(table.origin, terms, table.volume, len(table.origins))
 
-        return book, list(
-            run(histograms, self._tables(count, seed), "gravity null", total=count + 1)
-        )
+        return bins, list(run(histograms, self._tables(), "gravity null", total=self.count + 1))
+
+    def _circles(self, table: TripTable) -> Circles:
+        return Circles(table.origins, table.origin, self._terms(table), table.volume, self.phi)
+
+    def _terms(self, table: TripTable) -> Matrix:
+        """Of phi, for each entry."""
+        ends = [table.origins.xy[table.origin], table.destinations.xy[table.destination]]
+        start, end = ends if self.anchor == "origin" else ends[::-1]
+        length, direction = self.phi.space.vectors(start, end)
+        return self.phi.encode(np.column_stack([*ends, direction, length]))
 
 
-def _from_features(book: Codebook, histograms: list[Sparse], sites: Space, radius: float) -> Matrix:
-    """Every circle's mean, as table x site."""
-    means = np.empty((len(histograms), len(sites)))
-    for batch in spans(len(histograms), FEATURES_AT_ONCE // (len(sites) * book.features.shape[1])):
-        features = [(each @ book.features).astype(np.float32) for each in histograms[batch]]
-        sums = sites.circle_sums(radius, np.hstack(features)).reshape(len(sites), len(features), -1)
-        means[batch] = [book.means(sums[:, number]) for number in range(len(features))]
-    return means
+def _automatic_count(table: TripTable, needed: int) -> int:
+    """More tables make labels steadier, so they are added while they are cheap."""
+    work = TABLE_COST + table.trips.nnz
+    if not gravity.between_few_sites(table):
+        work = SHUFFLE_COST * (TABLE_COST + table.volume.sum())
+    return max(FEWEST_TABLES, int(np.clip(needed, min(CHEAP / work, MOST_TABLES), DEAR / work)))
 
 
 def pooled_tails(k: Indices, observed: Vector, null: Matrix) -> Tails:

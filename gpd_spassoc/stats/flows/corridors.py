@@ -12,13 +12,12 @@ import scipy
 from gpd_spassoc._tasks import progress_bar, run, spans
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.association.pairs import compass
-from gpd_spassoc.stats.flows.cells import cell_keys, means_by
+from gpd_spassoc.stats.flows.grid import cell_keys, means_by, needs_cells
 from gpd_spassoc.stats.space import EDGE, Space, wrap
 
-TILE = 64  # nearby flows whose company is counted together
+TILE = 64  # nearby flows whose partners are counted together
 PAIRS_AT_ONCE = 2**18
-MOST_PAIRS = 1e8  # of flows with near anchors: about ten seconds
-FINENESS = (8, 4, 3, 2)
+FINENESS = (8, 4, 3, 2)  # cells in a radius, tried in turn
 
 # Whether a seed, with this many other trips near it and like it, may start a corridor.
 SeedTest = Callable[[int, float], bool]
@@ -63,13 +62,13 @@ class Candidates:
     def near(self, rows: Indices, others: Indices) -> Mask:
         return np.all([end.within(rows, others, self.radius) for end in self.ends], axis=0)
 
-    def affordable(self) -> tuple[Candidates, Indices, Indices]:
+    def on_cells(self) -> tuple[Candidates, Indices, Indices]:
         """These flows, merged on a coarse enough grid; one of each group; and the groups."""
         merged, one_of_each = self, np.arange(len(self.trips))
         group = one_of_each
         for steps in FINENESS:
             anchors = merged.ends[0]
-            if len(anchors) * anchors.sampled_counts(self.radius).mean() <= MOST_PAIRS:
+            if not needs_cells("routes", len(anchors) * anchors.sampled_counts(self.radius).mean()):
                 break
             keys = self._keys(steps)
             _, one_of_each, group = np.unique(keys, return_index=True, return_inverse=True)
@@ -91,8 +90,8 @@ class Candidates:
         vectors = Vectors.of(length, np.degrees(np.arctan2(y, x)))
         return replace(self, ends=ends, vectors=vectors, trips=np.bincount(group, self.trips))
 
-    def company(self) -> Vector:
-        """For each flow, the other trips that are near it and like it."""
+    def partners(self) -> Vector:
+        """For each flow, the number of its partners: other trips that are near it and like it."""
         found = np.zeros(len(self.trips))
 
         def count(tile: Indices) -> None:
@@ -104,7 +103,7 @@ class Candidates:
                 together &= self.alike(self.vectors.take(rows), their_vectors)
                 found[rows] = together @ self.trips[others] - 1
 
-        list(run(count, self.ends[0].tiles(TILE), "company"))
+        list(run(count, self.ends[0].tiles(TILE), "partners"))
         return found
 
     def joiners(self, seed: int, front: Indices, free: Mask) -> Indices:
@@ -122,22 +121,22 @@ class Candidates:
 def join(flows: Candidates, fewest: int, may_seed: SeedTest) -> Indices:
     """A corridor number from 0 for each flow, largest first, or -1.
 
-    The flow with the most company seeds a corridor, which spreads from neighbour to neighbour
+    The flow with the most partners seeds a corridor, which spreads from neighbour to neighbour
     among flows like the seed. So a corridor can be wide, but cannot drift in direction.
     """
-    company = flows.company()
-    seeds = np.argsort(-company, kind="stable")[: (company >= fewest - 1).sum()]
-    corridor = np.full(len(company), -1)
-    free = np.ones(len(company), bool)
+    partners = flows.partners()
+    seeds = np.argsort(-partners, kind="stable")[: (partners >= fewest - 1).sum()]
+    corridor = np.full(len(partners), -1)
+    free = np.ones(len(partners), bool)
     sizes: list[float] = []
     with progress_bar("corridors", len(seeds)) as advance:
         for seed in seeds:
             advance()
-            if not free[seed] or not may_seed(seed, company[seed]):
+            if not free[seed] or not may_seed(seed, partners[seed]):
                 continue
             front = flows.joiners(seed, np.array([seed]), free)
-            company_left = flows.trips[front].sum() - 1
-            if company_left < fewest - 1 or not may_seed(seed, company_left):
+            partners_left = flows.trips[front].sum() - 1
+            if partners_left < fewest - 1 or not may_seed(seed, partners_left):
                 continue
             sizes.append(0)
             while len(front):
@@ -150,12 +149,12 @@ def join(flows: Candidates, fewest: int, may_seed: SeedTest) -> Indices:
 
 
 def beyond_chance(flows: Candidates, k: Indices, everybody: Vectors, alpha: float) -> SeedTest:
-    """A seed needs more company than flows from anywhere would give it in its circle of k."""
+    """A seed needs more partners than flows from anywhere would give it in its circle of k."""
     level = alpha / flows.trips.sum()  # Bonferroni's correction
 
-    def test(seed: int, company: float) -> bool:
+    def test(seed: int, partners: float) -> bool:
         chance = flows.alike(flows.vectors.take([seed]), everybody).mean()
-        return bool(scipy.special.bdtrc(company - 1, k[seed] - 1, chance) <= level)
+        return bool(scipy.special.bdtrc(partners - 1, k[seed] - 1, chance) <= level)
 
     return test
 

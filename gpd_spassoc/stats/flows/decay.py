@@ -59,6 +59,7 @@ class Decay:
 
 
 def _quantiles(flows: int, trips: float) -> Vector:
+    """Where the inner knots go, as shares of the trips."""
     knots = min(KNOTS * max(1, flows / 10_000) ** 0.25, flows / FLOWS_PER_KNOT)
     middle = np.linspace(0, 1, int(knots) + 1)[1:-1]
     tails = TAILS[(TAILS * trips >= TRIPS_IN_A_TAIL) & (knots >= KNOTS)]

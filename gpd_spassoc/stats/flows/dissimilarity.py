@@ -11,6 +11,7 @@ import numpy as np
 
 from gpd_spassoc._tasks import spans
 from gpd_spassoc.stats.arrays import Matrix, Vector, distinct_rows
+from gpd_spassoc.stats.flows.trips import DIRECTION, LENGTH, OTHER_END
 from gpd_spassoc.stats.space import Space
 
 STRIP = 2**16  # values of phi made at once, so that they stay in the processor's cache
@@ -20,54 +21,43 @@ SAME_ANGLE = 1e-7  # degrees
 
 
 @dataclass(frozen=True)
-class Traits:
-    """What is compared between flows. Any of the three may be left out."""
-
-    direction: Vector | None  # degrees
-    numbers: Matrix  # length and attributes, a column each
-    ends: Space | None
-
-
-@dataclass(frozen=True)
 class Dissimilarity:
     """phi, given the ranges. A term whose range is 0 drops out."""
 
+    space: Space  # with no points: it knows how to measure
     angle_range: float
-    number_ranges: Vector
-    end_range: float
-    ends: Space | None
+    number_ranges: Vector  # of the length, and of each attribute
+    end_range: float  # of the distance between the other ends
 
     @classmethod
-    def of(cls, traits: Traits) -> Dissimilarity:
-        angle = 0.0 if traits.direction is None else angle_range(traits.direction)
-        numbers = np.array([number_range(column) for column in traits.numbers.T])
-        if traits.ends is None:
-            return cls(angle, numbers, 0.0, None)
-        # Alone, the distance between ends keeps its unit; beside other terms it needs a scale.
-        return cls(angle, numbers, end_range(traits.ends) if len(numbers) else 1.0, traits.ends[:0])
+    def of(cls, flows: Matrix, measure: str, space: Space) -> Dissimilarity:
+        """`measure` is "vector", "length", "direction" or "endpoint"."""
+        angle = angle_range(flows[:, DIRECTION]) if measure in ("vector", "direction") else 0.0
+        length = number_range(flows[:, LENGTH]) if measure in ("vector", "length") else 0.0
+        attributes = [number_range(column) for column in flows[:, LENGTH + 1 :].T]
+        ends = 0.0
+        if measure == "endpoint":  # alone it keeps its unit; beside other terms it needs a scale
+            ends = end_range(space.at(flows[:, OTHER_END])) if attributes else 1.0
+        return cls(space, angle, np.array([length, *attributes]), ends)
 
     @property
     def unit(self) -> float:
         """`between` gives phi / unit: angles stay in turns, where wrapping round is cheap."""
         return 360 / self.angle_range if self.angle_range else 1.0
 
-    def encode(self, traits: Traits) -> Matrix:
+    def encode(self, flows: Matrix) -> Matrix:
         """The terms as rows, with a column for each flow."""
-        terms = []
-        if traits.direction is not None and self.angle_range:
-            terms.append(traits.direction / 360)
-        for column, extent in zip(traits.numbers.T, self.number_ranges, strict=True):
+        terms = [flows[:, DIRECTION] / 360] if self.angle_range else []
+        for column, extent in zip(flows[:, LENGTH:].T, self.number_ranges, strict=True):
             if extent:
                 terms.append(column / (extent * self.unit))
-        if traits.ends is not None and self.end_range:
-            terms += list(traits.ends.points.T)
-        return np.array(terms) if terms else np.zeros((1, len(traits.numbers)))
+        if self.end_range:
+            terms += list(self.space.at(flows[:, OTHER_END]).points.T)
+        return np.array(terms) if terms else np.zeros((1, len(flows)))
 
     def between(self, a: Matrix, b: Matrix) -> Matrix:
         """phi / unit for every column of `a` with every column of `b`. Further axes are batches."""
-        plain = len(a) - (
-            self.ends.points.shape[1] if self.ends is not None and self.end_range else 0
-        )
+        plain = len(a) - (self.space.points.shape[1] if self.end_range else 0)
         total = None
         for term in range(plain):
             gap = a[term, ..., :, None] - b[term, ..., None, :]
@@ -84,13 +74,14 @@ class Dissimilarity:
         return np.sqrt(total, out=total)
 
     def _apart(self, a: Matrix, b: Matrix) -> Matrix:
-        assert self.ends is not None
+        """The term for the distance between the other ends."""
         if a.ndim > 2:
             return np.stack([self._apart(a[:, k], b[:, k]) for k in range(a.shape[1])])
-        return self.ends.distances(a.T, b.T) / (self.end_range * self.unit)
+        return self.space.distances(a.T, b.T) / (self.end_range * self.unit)
 
 
 def number_range(values: Vector) -> float:
+    """R for a column of numbers."""
     ordered = np.sort(values)
     extent = ordered[-1] - ordered[0] - np.diff(ordered).min()
     # Lengths that are equal but for rounding must not be blown up into differences.
@@ -98,6 +89,7 @@ def number_range(values: Vector) -> float:
 
 
 def angle_range(degrees: Vector) -> float:
+    """R for directions."""
     ordered = np.sort(degrees)
     circle = np.concatenate([ordered, ordered + 360])
     # Of any two directions, one has the other at most half a turn ahead of it.
@@ -107,6 +99,7 @@ def angle_range(degrees: Vector) -> float:
 
 
 def end_range(ends: Space) -> float:
+    """R for places."""
     corners = ends.points[ends.hull()]
     widest = max(ends.distances(corners[rows], corners).max() for rows in spans(len(corners), 256))
     # Among so many ends, the closest two are all but at one place.

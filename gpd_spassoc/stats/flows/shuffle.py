@@ -28,6 +28,7 @@ USEFUL_GAPS = (0.25, 2.0)  # between paired destinations, as multiples of short 
 OTHER_GAPS = 0.25  # the share of sweeps that try any gap, for the shortest and longest trips
 PAIRS_AT_ONCE = 2**14  # so that they stay in the processor's cache
 WORTH_THREADS = 20_000  # trips
+WORTH_SHARING = 8  # batches of pairs, for one sweep to use threads
 MOSTLY = 0.9  # a trip that keeps its destination this often is stuck
 MOST_STUCK = 1 / 3
 
@@ -51,12 +52,12 @@ class Chain:
         self.rng = draws.stream(seed, 0)
         self.seated = scipy.spatial.cKDTree(ends).indices  # the trip whose destination is each seat
         self.guest = self.seated.copy()  # the trip whose origin is there now
-        self.ends = ends[self.seated]
-        self.starts = starts[self.guest]
-        squared = squared_lengths(self.starts, self.ends)
+        self.ends = ends[self.seated].T.copy()  # coordinate x seat, which is quicker to pick from
+        self.starts = starts[self.guest].T.copy()
+        squared = squared_lengths(self.starts.T, self.ends.T)
         self.decay = Decay(squared, np.ones(len(squared)))
         self.steps = self.decay.steps(squared)
-        self.octave_chances = _octave_chances(self.ends, squared)
+        self.octave_chances = _octave_chances(self.ends.T, squared)
         self.log_f = self._tune(ends)
 
     def destinations(self) -> Indices:
@@ -66,6 +67,7 @@ class Chain:
         return dealt
 
     def fork(self, rng: np.random.Generator) -> Chain:
+        """A copy that goes on from here with its own random numbers."""
         twin = copy.copy(self)
         twin.rng = rng
         twin.guest, twin.starts, twin.steps = map(np.copy, (self.guest, self.starts, self.steps))
@@ -73,34 +75,41 @@ class Chain:
 
     def sweep(self, log_f: Vector) -> None:
         """Pair each seat with the one a random stride away, and offer every pair a swap."""
-        n = len(self.ends)
+        n = len(self.guest)
         octave = self.rng.choice(len(self.octave_chances), p=self.octave_chances)
         stride = self.rng.integers(2**octave, min(2 ** (octave + 1), n // 2 + 1))
         offset = self.rng.integers(n)
-        for span in spans(n // (2 * stride) * stride, PAIRS_AT_ONCE):
-            pair = np.arange(span.start, span.stop)
-            first = offset + pair + pair // stride * stride  # a run of seats, then a run skipped
-            self._offer_swaps(first % n, (first + stride) % n, log_f)
+        log_uniform = -self.rng.standard_exponential(n // (2 * stride) * stride)
 
-    def _offer_swaps(self, a: Indices, b: Indices, log_f: Vector) -> None:
-        start_a = self.starts.take(a, axis=0)
-        start_b = self.starts.take(b, axis=0)
-        new_a = self.decay.steps(squared_lengths(start_b, self.ends.take(a, axis=0)))
-        new_b = self.decay.steps(squared_lengths(start_a, self.ends.take(b, axis=0)))
+        def offer(span: slice) -> None:
+            pair = np.arange(span.start, span.stop)
+            a = offset + pair + pair // stride * stride  # a run of seats, then a run skipped
+            b = a + stride
+            self._offer_swaps(a - n * (a >= n), b - n * (b >= n), log_f, log_uniform[span])
+
+        pairs = spans(len(log_uniform), PAIRS_AT_ONCE)  # no seat is in two, so threads may share
+        list(run(offer, pairs, None, small=len(pairs) < WORTH_SHARING))
+
+    def _offer_swaps(self, a: Indices, b: Indices, log_f: Vector, log_uniform: Vector) -> None:
+        """Swap the origins at seats a and b where Metropolis's rule accepts it."""
+        start_a, start_b = self.starts.take(a, axis=1), self.starts.take(b, axis=1)
+        new_a = self.decay.steps(((start_b - self.ends.take(a, axis=1)) ** 2).sum(axis=0))
+        new_b = self.decay.steps(((start_a - self.ends.take(b, axis=1)) ** 2).sum(axis=0))
         gain = log_f[new_a] + log_f[new_b] - log_f[self.steps[a]] - log_f[self.steps[b]]
-        swap = np.flatnonzero(gain > -self.rng.standard_exponential(len(a)))  # log of a uniform
+        swap = np.flatnonzero(gain > log_uniform)
         a, b = a[swap], b[swap]
         self.guest[a], self.guest[b] = self.guest[b], self.guest[a]
-        self.starts[a], self.starts[b] = start_b.take(swap, axis=0), start_a.take(swap, axis=0)
         self.steps[a], self.steps[b] = new_a[swap], new_b[swap]
+        for seats, from_a, from_b in zip(self.starts, start_a, start_b, strict=True):
+            seats[a], seats[b] = from_b[swap], from_a[swap]
 
     def _tune(self, own_ends: Matrix) -> Vector:
         """Nudge each knot until it gets its observed trips. The second half is averaged."""
         decay = self.decay
-        n = len(self.ends)
+        n = len(self.guest)
         rounds = 1 + 200_000 // n  # enough free pairs to see short lengths among them
         a, b = self.rng.integers(n, size=(2, rounds * n))
-        free = decay.at_knots(decay.steps(squared_lengths(self.starts[a], self.ends[b])))
+        free = decay.at_knots(decay.steps(squared_lengths(self.starts.T[a], self.ends.T[b])))
         heights = np.log((decay.observed + 1) / (free + 1))
         history, kept = [], []
         with progress_bar("fitting the decay", TUNING_SWEEPS) as advance:

@@ -7,13 +7,17 @@ from this table cannot depend on the order of rows, or on whether trips came as 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from gpd_spassoc.stats.arrays import Indices, Sparse, Vector, distinct_rows, link_rows, pair_keys
 from gpd_spassoc.stats.space import Space
+
+# An array called `flows` has a row for each flow, with these columns. Attributes follow the length.
+# The anchor is the end that circles are centred on: the origin, unless the user says otherwise.
+ANCHOR, OTHER_END, DIRECTION, LENGTH = slice(0, 2), slice(2, 4), 4, 5
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,24 @@ class TripTable:
         """The table, and which of its entries each flow is in."""
         first_start, origin = distinct_rows(starts.xy)
         first_end, destination = distinct_rows(ends.xy)
-        trips = _summed(origin, destination, volume, (len(first_start), len(first_end)))
-        table = cls(starts[first_start], ends[first_end], trips)
+        table = cls.between(starts[first_start], ends[first_end], origin, destination, volume)
         return table, table.entries(origin, destination)
+
+    @classmethod
+    def between(
+        cls,
+        origins: Space,
+        destinations: Space,
+        origin: Indices,
+        destination: Indices,
+        volume: Vector,
+    ) -> TripTable:
+        """From each flow's two sites, by number."""
+        pairs = origin.astype(np.int32), destination.astype(np.int32)
+        shape = len(origins), len(destinations)
+        trips = scipy.sparse.csr_array((volume.astype(float), pairs), shape=shape)
+        trips.sum_duplicates()
+        return cls(origins, destinations, trips)
 
     @property
     def origin(self) -> Indices:
@@ -50,20 +69,6 @@ class TripTable:
         stored = pair_keys(self.origin, self.destination, width)
         return stored.searchsorted(pair_keys(origin, destination, width))
 
-    def sampled(self, size: int) -> Indices:
-        """How often each entry is among about so many trips, taken at even steps."""
-        step = max(1, self.volume.sum() / size)
-        return np.diff(np.cumsum(self.volume) // step, prepend=0).astype(np.intp)
-
     def with_trips(self, origin: Indices, destination: Indices, volume: Vector) -> TripTable:
         """Other trips between the same sites."""
-        return replace(self, trips=_summed(origin, destination, volume, self.trips.shape))
-
-
-def _summed(
-    origin: Indices, destination: Indices, volume: Vector, shape: tuple[int, int]
-) -> Sparse:
-    pairs = origin.astype(np.int32), destination.astype(np.int32)
-    trips = scipy.sparse.csr_array((volume.astype(float), pairs), shape=shape)
-    trips.sum_duplicates()
-    return trips
+        return self.between(self.origins, self.destinations, origin, destination, volume)

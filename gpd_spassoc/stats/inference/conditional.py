@@ -31,6 +31,7 @@ def permute(
     observed: Vector,
     magnitude: Vector,
 ) -> Tails:
+    """The tails of the observed values among conditional permutations."""
     graph = permutation.SparseWeightRows(rows.w)
     return permutation.tails(simulator, graph, observed, magnitude, rows.place_in_pool, plan)
 

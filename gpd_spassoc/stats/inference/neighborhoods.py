@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, row_sums
+from gpd_spassoc.stats.space import Space
 
 # A function of each row's values, such as its z-score, with a column for each feature.
 Features: TypeAlias = Callable[[Matrix], Matrix]
@@ -69,6 +70,7 @@ class Neighborhoods:
     summary: ColumnSummary
     place_in_pool: Indices  # of each tested row, or -1
     self_weight: Vector  # w_ii, for statistics that count a row among its own neighbours
+    space: Space | None = None  # where the rows are, for statistics that need no graph
 
     @property
     def tested(self) -> slice:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +16,9 @@ from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, divide
 ROUNDING = 1e-11
 SMALLEST = float(np.finfo(float).tiny)  # p is never 0, so its logarithm always exists
 
+# A result as plain arrays, by name, before it is corrected and labelled.
+Scores = dict[str, Vector]
+
 
 class Plan(NamedTuple):
     """How to get a null distribution."""
@@ -23,6 +28,8 @@ class Plan(NamedTuple):
     seed: int = 0
     most: int = 0  # the permutations that a row may get if a correction for many tests needs them
     only: Mask | None = None  # the rows worth drawing for; the others' p-values are not wanted
+    alpha: float = 0.05  # the level and the correction that labels will use
+    adjust: str | None = None
 
 
 class Tails(NamedTuple):
@@ -137,3 +144,22 @@ def false_discovery(p: Vector, copies: Indices | None = None) -> Vector:
         ranks = np.arange(1, len(order) + 1) if copies is None else np.cumsum(copies[order])
         q[order] = benjamini_hochberg(p[order], ranks)
     return q
+
+
+class Family(NamedTuple):
+    """All the tests of one call, which a correction for many tests has to know."""
+
+    size: int
+    q: Callable[[Vector], Vector]
+
+    @classmethod
+    def of(cls, p: Vector, copies: Indices | None = None) -> Family:
+        """A row that stands for several identical trips is that many `copies` of a test."""
+        tested = ~np.isnan(p)
+        size = tested.sum() if copies is None else copies[tested].sum()
+        return cls(int(size), functools.partial(false_discovery, copies=copies))
+
+    def adjusted(self, p: Vector, adjust: str | None) -> Vector:
+        if adjust is None:
+            return p
+        return self.q(p) if adjust == "fdr" else np.minimum(1, p * self.size)

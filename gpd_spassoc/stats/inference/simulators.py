@@ -105,6 +105,7 @@ class Lag(_OnLags):
         return counts
 
     def _simulate(self, drawn: DrawnFeatures, block: Block) -> Matrix:
+        """The draws of rows whose neighbours weigh differently."""
         row, draw, _ = block.self_draws
         lags = drawn.lags(block)[:, 0]
         lags[row, draw] += drawn.substitution(block)[:, 0]
@@ -158,6 +159,7 @@ class Quadratic(_OnLags):
         return np.vstack([total, np.einsum("fd,fd->d", self.square @ total, total)])
 
     def _equal(self, drawn: DrawnFeatures, draw_terms: Matrix, block: Block) -> Matrix:
+        """The draws of rows whose neighbours all weigh the same."""
         row_terms = block.weights * self.linear[block.rows]
         if self.square is not None:
             row_terms = np.hstack([row_terms, block.weights**2])
@@ -177,6 +179,7 @@ class Quadratic(_OnLags):
         return values
 
     def _unequal(self, drawn: DrawnFeatures, block: Block) -> Matrix:
+        """The draws of rows whose neighbours weigh differently."""
         row, draw, _ = block.self_draws
         lags = drawn.lags(block)
         lags[row, :, draw] += drawn.substitution(block)

@@ -94,6 +94,7 @@ def fit(y: Vector, x: Matrix, zones: Sequence[Indices], offset: Vector | None = 
 
 
 def _check_rank(hessian: Matrix, scale: Vector, constant: Vector) -> None:
+    """Refuse a term that is constant, or that the earlier ones explain."""
     for j in range(len(hessian)):
         left = hessian[j, j] - hessian[j, :j] @ np.linalg.solve(hessian[:j, :j], hessian[:j, j])
         if constant[j] or left <= 1e-12 * scale[j]:

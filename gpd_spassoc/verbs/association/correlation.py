@@ -16,7 +16,7 @@ from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs import links, proximity
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.pipeline import groups
-from gpd_spassoc.pipeline.options import AlternativeOptions, GroupOptions, SeedOptions, seed_of
+from gpd_spassoc.pipeline.options import Alternative, By, Rng, RunOptions, Seed, seed_of
 from gpd_spassoc.pipeline.rows import Cases, Rows
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import Matrix, Sparse
@@ -30,16 +30,16 @@ FEWEST_SOURCES = 256
 EXACT_RINGS, EXACT_PAIRS = 4, 1e7
 
 
-class CorrelationOptions(SeedOptions, AlternativeOptions, GroupOptions):
-    """For `correlation`."""
-
-
 @verb("Dutilleul")
 def correlation(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
     weights: Weights = None,
-    **options: Unpack[CorrelationOptions],
+    *,
+    alternative: Alternative = "two-sided",
+    by: By = None,
+    rng: Rng = 0,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Pearson's r, with a p-value that allows for both maps being smooth: the modified t test.
 
@@ -66,14 +66,21 @@ def correlation(
     names = columns.column_names(gdf, cols)
     if len(names) < 2:
         raise ValueError(f"A correlation needs at least two columns, and got only {names[0]!r}.")
-    return groups.tabulated(gdf, weights, {"pairs": names}, partial(_table, options), options)
+    on_one_map = partial(_table, alternative, rng, options["missing"])
+    return groups.tabulated(gdf, weights, {"pairs": names}, on_one_map, by, options["missing"])
 
 
 def _table(
-    options: CorrelationOptions, gdf: gpd.GeoDataFrame, weights: Weights, inputs: groups.Inputs
+    alternative: str,
+    rng: Seed,
+    missing: str,
+    gdf: gpd.GeoDataFrame,
+    weights: Weights,
+    inputs: groups.Inputs,
 ) -> pd.DataFrame:
+    """The result for one map. Pairs of columns with the same complete rows share a graph."""
     names = inputs["pairs"]
-    rows = Rows(gdf, options["missing"])
+    rows = Rows(gdf, missing)
     has = [cases.keep for cases in rows.take([[name] for name in names])]
     table = columns.number_table(gdf, names)
     sharing_rows = defaultdict(list)
@@ -92,7 +99,7 @@ def _table(
     for pairs, own, cases, w in zip(sharing_rows.values(), used, taken, graphs, strict=True):
         z = standardize(cases.values)
         space = geometry.center_space(rows.shapes[cases.keep], rows.crs)
-        sizes = _effective_sizes(z, w, space, seed_of(options["rng"]))
+        sizes = _effective_sizes(z, w, space, seed_of(rng))
         r = np.clip(z.T @ z / len(z), -1, 1)
         for pair, (a, b) in zip(pairs, own.searchsorted(pairs), strict=True):
             found.append((*pair, r[a, b], len(z), sizes[a, b]))
@@ -102,7 +109,7 @@ def _table(
         result[side] = [names[j] for j in result[side]]
     for column, size in ("p", "effective_n"), ("p_naive", "n"):
         test = tails(result["r"].to_numpy(), result[size].to_numpy())
-        result[column] = test.p(options["alternative"])
+        result[column] = test.p(alternative)
     return result
 
 

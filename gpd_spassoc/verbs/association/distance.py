@@ -13,7 +13,7 @@ from gpd_spassoc.frames.units import Crs, Distance
 from gpd_spassoc.graphs import links
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights, row_scale
-from gpd_spassoc.pipeline.options import AlternativeOptions, ModelOptions, RunOptions
+from gpd_spassoc.pipeline.options import Alternative, RunOptions, Transform
 from gpd_spassoc.pipeline.results import global_table
 from gpd_spassoc.pipeline.rows import Rows, take
 from gpd_spassoc.pipeline.verb import Option, verb
@@ -36,7 +36,9 @@ class VariogramOptions(RunOptions, total=False):
     tolerance: Annotated[float, Option(22.5, "How many degrees off that axis a pair may lie.")]
 
 
-class CorrelogramOptions(ModelOptions, AlternativeOptions, total=False):
+class CorrelogramOptions(RunOptions, total=False):
+    transform: Transform
+    alternative: Alternative
     orders: Annotated[
         int | Iterable[int] | None,
         Option(None, "Go by links in place of distance: the orders, or the highest of them."),
@@ -185,6 +187,7 @@ def second_order(
 def _points(
     gdf: gpd.GeoDataFrame, col: Hashable, missing: str, check: bool = True
 ) -> tuple[Vector, Space, Crs]:
+    """A column's values, and where its rows are."""
     rows = Rows(gdf, missing)
     (cases,) = rows.take([[columns.column_name(gdf, col)]], check=check)
     return cases.values[:, 0], rows.space(cases), rows.crs

@@ -6,6 +6,7 @@ from typing import Any, Literal, Unpack
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from gpd_spassoc._messages import check_count, check_size, counted, listed, warn
 from gpd_spassoc.frames import columns, geometry, grids, notes, times, units
@@ -17,30 +18,25 @@ from gpd_spassoc.graphs import links
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline.groups import Inputs
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
-    DrawOptions,
-    LabelOptions,
-    RowOptions,
+    Missing,
+    TestOptions,
     plan_of,
 )
-from gpd_spassoc.pipeline.results import HOT_COLD, Family, Labels
+from gpd_spassoc.pipeline.results import HOT_COLD, Labels
 from gpd_spassoc.pipeline.rows import Cases, Rows
-from gpd_spassoc.pipeline.running import LocalTest
+from gpd_spassoc.pipeline.running import LocalTest, Subject, run_local
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats import tessellation
-from gpd_spassoc.stats.arrays import Matrix, Sparse, divide, pair_keys
+from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, divide, pair_keys
 from gpd_spassoc.stats.association import emerging, local
-from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary
 
 HISTORIES = [f"{history} {side} spot" for side in ("hot", "cold") for history in emerging.HISTORIES]
 LABELS = Labels(tuple(HISTORIES), (), ())
 MOST_ROWS = 3e7
 MOST_COMPARISONS = 2e11  # of two steps, for trends
-
-
-class EmergingOptions(DrawOptions, LabelOptions):
-    """For `emerging_hot_spots`."""
 
 
 @verb()
@@ -53,7 +49,7 @@ def to_grid(
     time: Hashable | None = None,
     freq: str | None = None,
     sums: Columns | None = None,
-    **options: Unpack[RowOptions],
+    missing: Missing = "omit",
 ) -> gpd.GeoDataFrame:
     """Count events in hexagons or squares, and by period. Empty cells and periods count as zero.
 
@@ -81,7 +77,7 @@ def to_grid(
         1     1      2  62.55
         2     2      0   0.00
     """
-    rows = Rows(gdf, options["missing"])
+    rows = Rows(gdf, missing)
     names = [] if sums is None else columns.column_names(gdf, sums)
     if taken := {"cell", "count", "geometry"} & {*names, time} or {time} & set(names):
         raise ValueError(f"The grid has its own column named {listed(taken)}. Rename yours.")
@@ -110,9 +106,7 @@ def to_grid(
     for name in names:
         values = columns.numbers(gdf[name])[events]
         if unknown := int(np.isnan(values).sum()):
-            columns.report_missing(
-                unknown, f"values of {name!r}, from its sums", options["missing"]
-            )
+            columns.report_missing(unknown, f"values of {name!r}, from its sums", missing)
         table[name] = np.bincount(cell, np.nan_to_num(values), len(table["cell"]))
     return gpd.GeoDataFrame(table, geometry=cells[table["cell"]], crs=rows.crs)
 
@@ -128,7 +122,7 @@ def emerging_hot_spots(
     window: int = 1,
     reference: Literal["all", "step"] = "all",
     per_step: bool = False,
-    **options: Unpack[EmergingOptions],
+    **options: Unpack[TestOptions],
 ) -> gpd.GeoDataFrame:
     """Find hot and cold spots that are new, growing, fading or lasting, in ArcGIS's categories.
 
@@ -181,17 +175,14 @@ def emerging_hot_spots(
     (w,) = rows.graphs([cases], weights, diagonal=True)
     v = full_weights(w, "none", star=True)
     name = options["name"] or (f"{col}_g" if per_step else "emerging")
-    scores = _g_star(values, v, window, options)
-    family = Family.of(scores["p"])
-
+    test = _g_star({name: [col]}, panel.rows[keep], values, v, window, options)
     if per_step:
-        scores = results.expand(scores, panel.rows[cases.keep].T.ravel(), len(gdf))
-        result = annotate(gdf, results.local_columns(name, scores, HOT_COLD, options, family))
-        notes.stamp(result, {name: f"{col}: G* in space and time"}, {**options, "by": time})
+        result = run_local(gdf, test, weights)
+        notes.stamp(result, {name: f"{col}: {test.labels.title}"}, {**options, "by": time})
         return result
 
-    significant = family.adjusted(scores["p"], options["adjust"]) <= options["alpha"]
-    hot, cold = ((significant & (scores["label"] == side)).reshape(steps, -1).T for side in (0, 1))
+    labels = run_local(pd.DataFrame(index=gdf.index), test, weights)[f"{name}_label"]
+    hot, cold = ((labels == side).to_numpy()[panel.rows[keep]] for side in HOT_COLD.own)
     plan = plan_of("permutation", options)
     work = (len(values) + plan.permutations) * steps**2 / 2
     check_size("The trend test", work, "comparisons", MOST_COMPARISONS, "Use longer periods.")
@@ -215,9 +206,11 @@ def emerging_hot_spots(
     return result
 
 
-def _g_star(values: Matrix, v: Sparse, window: int, options: EmergingOptions) -> results.Scores:
-    """For all places, step after step."""
-    n, steps = values.shape
+def _g_star(
+    inputs: Inputs, rows: Indices, values: Matrix, v: Sparse, window: int, options: TestOptions
+) -> LocalTest:
+    """The test of all places, step after step. `rows` and `values` are place x step."""
+    steps = values.shape[1]
     links.check_links(
         "The graph in space and time",
         float(v.nnz) * steps * (window + 1),
@@ -227,7 +220,9 @@ def _g_star(values: Matrix, v: Sparse, window: int, options: EmergingOptions) ->
         **options, transform="none", inference="permutation", alternative="two-sided", by=None
     )
     statistic = partial(local.getis_ord, star=True)
-    test = LocalTest.cross_product(statistic, HOT_COLD, {}, settings, star=True)
-    x = values.T.reshape(-1, 1)
     w = emerging.space_time_weights(v, steps, window)
-    return test.scores(x, w, ColumnSummary.of(x), np.arange(n * steps))
+    subject = Subject(rows.T.ravel(), values.T.reshape(-1, 1), w)
+    labels = HOT_COLD.titled("G* in space and time")
+    return LocalTest.cross_product(
+        statistic, labels, inputs, settings, star=True, read=lambda *_: [subject]
+    )

@@ -2,29 +2,22 @@
 
 from collections.abc import Hashable
 from functools import partial
-from itertools import combinations_with_replacement
-from typing import Annotated, Literal, Unpack
+from typing import Annotated, Literal, TypeAlias, Unpack
 
 import geopandas as gpd
 import pandas as pd
 
-from gpd_spassoc._messages import Untestable, check_size
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.columns import Columns, column_name, column_names
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.graphs.transforms import full_weights
-from gpd_spassoc.pipeline import groups, nulls
-from gpd_spassoc.pipeline.nulls import NullOptions, Statistic
-from gpd_spassoc.pipeline.options import GlobalOptions, plan_of
+from gpd_spassoc.pipeline import nulls
+from gpd_spassoc.pipeline.nulls import Statistic
+from gpd_spassoc.pipeline.options import DrawOptions, GlobalOptions, Transform, plan_of
 from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
-from gpd_spassoc.pipeline.results import global_table
-from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.pipeline.running import GlobalStatistic, GlobalTest, Inputs, run_global
 from gpd_spassoc.pipeline.verb import INHERITED, Option, verb
 from gpd_spassoc.stats.association import global_
-from gpd_spassoc.stats.inference.pvalues import Plan
 
-MOST_CATEGORIES = 40
 TABLE = (
     "A row for each column: the `statistic`, what is `expected` with no pattern and its `std`, "
     "`z`, `p`, and the number of rows `n`."
@@ -37,23 +30,18 @@ NULLS = (
 )
 
 
-class GammaOptions(GlobalOptions, total=False):
-    """For any statistic of the family."""
-
-    inference: Annotated[Literal["randomization", "permutation"] | None, Option(None, NULLS)]
-
-
-class RatioOptions(GlobalOptions, total=False):
-    """Moran, Geary and S* are ratios z'Tz / z'z, whose distribution is known for normal data."""
-
-    inference: Annotated[
-        Literal["randomization", "permutation", "normal", "exact"] | None,
-        Option(
-            None,
-            f'{NULLS} For normal data there are also the `"normal"` curve and the `"exact"` '
-            "distribution.",
-        ),
-    ]
+GlobalInference: TypeAlias = Annotated[
+    Literal["randomization", "permutation"] | None, Option(None, NULLS)
+]
+# Moran, Geary and S* are ratios z'Tz / z'z, whose distribution is known for normal data.
+RatioInference: TypeAlias = Annotated[
+    Literal["randomization", "permutation", "normal", "exact"] | None,
+    Option(
+        None,
+        f'{NULLS} For normal data there are also the `"normal"` curve and the `"exact"` '
+        "distribution.",
+    ),
+]
 
 
 def _each(gdf: gpd.GeoDataFrame, cols: Columns) -> Inputs:
@@ -63,11 +51,12 @@ def _each(gdf: gpd.GeoDataFrame, cols: Columns) -> Inputs:
 def _test(
     statistic: GlobalStatistic,
     inputs: Inputs,
-    options: GammaOptions | RatioOptions,
+    inference: str | None,
+    options: GlobalOptions,
     *,
     star: bool = False,
 ) -> GlobalTest:
-    return GlobalTest(statistic, inputs, options, plan_of(options["inference"], options), star)
+    return GlobalTest(statistic, inputs, options, inference, plan_of(inference, options), star)
 
 
 @verb("Moran", "Cliff and Ord", "Wartenberg", returns=TABLE)
@@ -77,7 +66,8 @@ def global_moran(
     weights: Weights = None,
     *,
     against: Hashable | None = None,
-    **options: Unpack[RatioOptions],
+    inference: RatioInference = None,
+    **options: Unpack[GlobalOptions],
 ) -> pd.DataFrame:
     """Moran's `I = n / (S0 sum z^2) * sum w_ij z_i z_j`. It is large where neighbours are alike.
 
@@ -92,16 +82,21 @@ def global_moran(
         HOVAL       0.18    -0.021  0.091  2.207  0.027  49
     """
     if against is None:
-        return run_global(gdf, _test(global_.moran, _each(gdf, cols), options), weights)
-    if options["inference"] in global_.FOR_NORMAL_DATA:
+        return run_global(gdf, _test(global_.moran, _each(gdf, cols), inference, options), weights)
+    if inference in global_.FOR_NORMAL_DATA:
         raise ValueError("With against=, use inference='randomization' or 'permutation'.")
     inputs: Inputs = {col: [col, column_name(gdf, against)] for col in column_names(gdf, cols)}
-    return run_global(gdf, _test(global_.bivariate_moran, inputs, options), weights)
+    return run_global(gdf, _test(global_.bivariate_moran, inputs, inference, options), weights)
 
 
 @verb("Geary", returns=TABLE)
 def global_geary(
-    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RatioOptions]
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    inference: RatioInference = None,
+    **options: Unpack[GlobalOptions],
 ) -> pd.DataFrame:
     """Geary's `c = (n - 1) / (2 S0 sum z^2) * sum w_ij (x_i - x_j)^2`.
 
@@ -113,12 +108,17 @@ def global_geary(
                statistic  expected    std      z    p   n
         CRIME      0.541       1.0  0.097 -4.743  0.0  49
     """
-    return run_global(gdf, _test(global_.geary, _each(gdf, cols), options), weights)
+    return run_global(gdf, _test(global_.geary, _each(gdf, cols), inference, options), weights)
 
 
 @verb("Getis and Ord", returns=TABLE, transform="none")
 def global_g(
-    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[GammaOptions]
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    inference: GlobalInference = None,
+    **options: Unpack[GlobalOptions],
 ) -> pd.DataFrame:
     """Getis and Ord's general `G = sum w_ij x_i x_j / sum_{i != j} x_i x_j`, for values from 0 up.
 
@@ -133,12 +133,17 @@ def global_g(
     columns.refuse_lazy(gdf)
     for name in inputs:
         columns.check_amounts(columns.numbers(gdf[name]), name)
-    return run_global(gdf, _test(global_.general_g, inputs, options), weights)
+    return run_global(gdf, _test(global_.general_g, inputs, inference, options), weights)
 
 
 @verb("S. Lee", "Lee, Cho and Lee", returns=TABLE)
 def global_s(
-    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RatioOptions]
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    inference: RatioInference = None,
+    **options: Unpack[GlobalOptions],
 ) -> pd.DataFrame:
     """Lee's `S* = n / (1'V'V1 sum z^2) * z'V'Vz`: the share of variance that survives smoothing.
 
@@ -149,7 +154,9 @@ def global_s(
                statistic  expected    std      z    p   n
         CRIME      0.529     0.176  0.055  6.394  0.0  49
     """
-    return run_global(gdf, _test(global_.lee, _each(gdf, cols), options, star=True), weights)
+    return run_global(
+        gdf, _test(global_.lee, _each(gdf, cols), inference, options, star=True), weights
+    )
 
 
 @verb("S. Lee", returns=TABLE)
@@ -158,7 +165,9 @@ def global_lee(
     x: Hashable,
     y: Hashable,
     weights: Weights = None,
-    **options: Unpack[GammaOptions],
+    *,
+    inference: GlobalInference = None,
+    **options: Unpack[GlobalOptions],
 ) -> pd.DataFrame:
     """Lee's `L = n / (1'V'V1 |zx| |zy|) * zx'V'Vzy`: how far two smoothed maps agree.
 
@@ -176,7 +185,7 @@ def global_lee(
         CRIME_INC     -0.457    -0.122  0.048 -7.015  0.0  49
     """
     inputs = {f"{x}_{y}": [column_name(gdf, x), column_name(gdf, y)]}
-    return run_global(gdf, _test(global_.lee, inputs, options, star=True), weights)
+    return run_global(gdf, _test(global_.lee, inputs, inference, options, star=True), weights)
 
 
 @verb("Getis", returns=TABLE)
@@ -186,7 +195,8 @@ def global_gamma(
     weights: Weights = None,
     *,
     pair: Pair = "product",
-    **options: Unpack[GammaOptions],
+    inference: GlobalInference = None,
+    **options: Unpack[GlobalOptions],
 ) -> pd.DataFrame:
     """`Gamma = sum_{i != j} w_ij Y(x_i, x_j)`, for any measure of a pair (Getis 1991).
 
@@ -201,71 +211,18 @@ def global_gamma(
         CRIME     619.31     945.5  54.41 -5.99  0.0  49
     """
     statistic = partial(global_.named_gamma, pair=checked_pair(pair))
-    return run_global(gdf, _test(statistic, _each(gdf, cols), options), weights)
+    return run_global(gdf, _test(statistic, _each(gdf, cols), inference, options), weights)
 
 
-@verb("Cliff and Ord", transform="none")
-def join_counts(
-    gdf: gpd.GeoDataFrame, col: Hashable, weights: Weights = None, **options: Unpack[GammaOptions]
-) -> pd.DataFrame:
-    """Count the links within and between categories: `BB = sum w_ij x_i x_j / 2`, and so on.
-
-    Args:
-        col: A column of booleans, or of up to 40 categories.
-
-    Returns:
-        Rows `BB`, `BW` and `WW` for a column of booleans, or of 0 and 1, where B is true.
-            Otherwise a row for each pair of categories, named like `forest:water`. The
-            columns are those of `global_moran`.
-
-    Examples:
-        >>> gpd_spassoc.datasets.load("columbus").spassoc.join_counts("CP").round(2)
-            statistic  expected   std     z     p   n
-        BB       54.0     27.69  4.27  6.16  0.00  49
-        BW       26.0     60.20  5.16 -6.63  0.00  49
-        WW       38.0     30.10  4.39  1.80  0.07  49
-    """
-    on_one_map = partial(_join_counts, options, plan_of(options["inference"], options))
-    return groups.tabulated(gdf, weights, {col: [column_name(gdf, col)]}, on_one_map, options)
-
-
-def _join_counts(
-    options: GammaOptions, plan: Plan, gdf: gpd.GeoDataFrame, weights: Weights, inputs: Inputs
-) -> pd.DataFrame:
-    (col,) = inputs
-    rows = Rows(gdf, options["missing"])
-    column = gdf[col]
-    if column.dtype.kind == "f":
-        columns.numbers(column)  # refuses infinity
-    (cases,) = rows.take([[]], also=column.notna().to_numpy())
-    codes, categories = pd.factorize(column[cases.keep], sort=True)
-    columns.check_rows(len(codes), [col])
-    if len(categories) < 2:
-        raise Untestable(f"Column {col!r} is constant, so it has no pattern to test.")
-    way_out = "Join counts are for categories: bin the column, or use global_moran."
-    check_size(f"Column {col!r}", len(categories), "categories", MOST_CATEGORIES, way_out)
-
-    if list(categories) in ([0, 1], ["0", "1"]):
-        members = [("B", codes == 1), ("W", codes == 0)]
-        separator = ""
-    else:
-        members = [(str(category), codes == code) for code, category in enumerate(categories)]
-        separator = ":"
-    w = full_weights(rows.graphs([cases], weights)[0], options["transform"])
-    outcomes = {
-        a + separator + b: global_.joins(in_a, in_b, w, plan)
-        for (a, in_a), (b, in_b) in combinations_with_replacement(members, 2)
-    }
-    return global_table(outcomes.values(), options["alternative"], len(codes), outcomes)
-
-
-@verb("Cliff and Ord", transform=INHERITED)
+@verb("Cliff and Ord")
 def null_draws(
     gdf: gpd.GeoDataFrame,
     col: Hashable,
     weights: Weights = None,
     statistic: Statistic = "moran",
-    **options: Unpack[NullOptions],
+    *,
+    transform: Transform = INHERITED,
+    **options: Unpack[DrawOptions],
 ) -> pd.Series:
     """The reference distribution: a global statistic's values on maps that were shuffled at random.
 
@@ -284,4 +241,6 @@ def null_draws(
         >>> draws.agg(["mean", "std"]).round(2).tolist()
         [-0.02, 0.09]
     """
-    return pd.Series(nulls.simulated(gdf, col, weights, statistic, options).null, name=statistic)
+    return pd.Series(
+        nulls.simulated(gdf, col, weights, statistic, transform, options).null, name=statistic
+    )

@@ -1,34 +1,30 @@
 """Local statistics of the cross-product family: where on the map is there a pattern?"""
 
-from collections.abc import Callable, Hashable
-from dataclasses import replace
+from collections.abc import Hashable, Iterator
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import geopandas as gpd
-import numpy as np
 
 from gpd_spassoc._messages import check_between
-from gpd_spassoc.frames import units
+from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.columns import Columns, column_name
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.pipeline import groups, results
+from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
-    InferenceOptions,
+    Inference,
     LocalOptions,
     plan_of,
 )
 from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
-from gpd_spassoc.pipeline.resolution import Resolution
-from gpd_spassoc.pipeline.results import HOT_COLD, Family, Labels, Scores
+from gpd_spassoc.pipeline.results import HOT_COLD, Labels
 from gpd_spassoc.pipeline.rows import Rows
-from gpd_spassoc.pipeline.running import LocalTest, each_column, run_local
+from gpd_spassoc.pipeline.running import Inputs, LocalTest, Subject, each_column, run_local
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import distinct_rows
-from gpd_spassoc.stats.association import interaction, local
-from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan
+from gpd_spassoc.stats.association import interaction, local, losh
 
 QUADRANTS = results.QUADRANTS.own
 # The second word of Moran's label says whether the neighbours are high or low for their null.
@@ -52,10 +48,8 @@ S = Labels(
 )
 LIKENESS = Labels.of("similar", "dissimilar")
 DIFFERENCE = Labels(LIKENESS.own, upper=("dissimilar",), lower=("similar",))
-
-
-class InteractionOptions(InferenceOptions, LocalOptions):
-    """Those of the family, but with no graph to transform."""
+LOSH = Labels.of("heterogeneous", "homogeneous").titled("LOSH")
+MOST_LOSH_DRAWS = 999_999
 
 
 @verb("Anselin 1995", "Benjamini and Hochberg")
@@ -95,8 +89,8 @@ def local_moran(
     inputs = each_column(gdf, cols, "moran", options["name"])
     if against is not None:
         inputs = {name: [col, column_name(gdf, against)] for name, (col,) in inputs.items()}
-    test = LocalTest.cross_product(local.moran, MORAN, inputs, options)
-    return run_local(gdf, replace(test, quadrant=quadrant), weights)
+    test = LocalTest.cross_product(local.moran, MORAN, inputs, options, quadrant=quadrant)
+    return run_local(gdf, test, weights)
 
 
 @verb("Anselin 1995", "Anselin 2019")
@@ -135,8 +129,9 @@ def local_geary(
         raise ValueError("Several columns together have no one quadrant. Leave joint= out.")
     if joint:
         inputs = {options["name"] or "geary": [col for (col,) in inputs.values()]}
-    test = LocalTest.cross_product(local.geary, DIFFERENCE.titled("local Geary"), inputs, options)
-    return run_local(gdf, replace(test, quadrant=quadrant), weights)
+    labels = DIFFERENCE.titled("local Geary")
+    test = LocalTest.cross_product(local.geary, labels, inputs, options, quadrant=quadrant)
+    return run_local(gdf, test, weights)
 
 
 @verb("Getis and Ord", "Ord and Getis 1995", transform="none")
@@ -270,7 +265,8 @@ def local_interaction(
     *,
     decay: float = 1.0,
     self_distance: Distance | None = None,
-    **options: Unpack[InteractionOptions],
+    inference: Inference = "permutation",
+    **options: Unpack[LocalOptions],
 ) -> gpd.GeoDataFrame:
     """Find hot and cold spots with no neighbour rule: every row counts, less with distance.
 
@@ -293,41 +289,61 @@ def local_interaction(
     """
     check_between("decay", decay, 0)
     inputs = each_column(gdf, cols, "interaction", options["name"])
-    on_one_map = partial(_interaction, decay, self_distance, options)
-    return groups.annotated(gdf, None, inputs, on_one_map, options, "G with distance decay")
+    crs = geometry.shapes_of(gdf)[1]
+    own = 0.0 if self_distance is None else units.distance(self_distance, crs, "self_distance")
+
+    def read(frame: gpd.GeoDataFrame, _: Weights, inputs: Inputs) -> Iterator[Subject]:
+        rows = Rows(frame, options["missing"])
+        for cases in rows.take(list(inputs.values())):
+            space = rows.space(cases)
+            if not own and len(distinct_rows(space.xy)[0]) < len(space):
+                raise ValueError(
+                    "Some rows coincide at the same place, and decay divides by distance. "
+                    "Give self_distance=, or merge those rows."
+                )
+            yield Subject(*cases, None, space)
+
+    statistic = partial(interaction.getis_ord, decay=float(decay), self_distance=own)
+    labels = HOT_COLD.titled("G with distance decay")
+    settings = CrossProductOptions(**options, inference=inference, transform="none")
+    test = LocalTest.cross_product(
+        statistic, labels, inputs, settings, uses_neighbors=False, read=read
+    )
+    return run_local(gdf, test, None)
 
 
-def _interaction(
-    decay: float,
-    self_distance: Distance | None,
-    options: InteractionOptions,
+@verb("Ord and Getis 2012")
+def local_losh(
     gdf: gpd.GeoDataFrame,
-    weights: Weights,
-    inputs: groups.Inputs,
-) -> dict[str, Any]:
-    rows = Rows(gdf, options["missing"])
-    own = 0.0 if self_distance is None else units.distance(self_distance, rows.crs, "self_distance")
-    new: dict[str, Any] = {}
-    for name, cases in zip(inputs, rows.take(list(inputs.values())), strict=True):
-        space = rows.space(cases)
-        if not own and len(distinct_rows(space.xy)[0]) < len(space):
-            raise ValueError(
-                "Some rows coincide at the same place, and decay divides by distance. "
-                "Give self_distance=, or merge those rows."
-            )
-        statistic = partial(interaction.getis_ord, cases.values, space, float(decay), own)
-        scores = cases.expand(_without_a_graph(statistic, options))
-        new |= results.local_columns(name, scores, HOT_COLD, options, Family.of(scores["p"]))
-    return new
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    power: float = 2,
+    **options: Unpack[LocalOptions],
+) -> gpd.GeoDataFrame:
+    """Find where values vary unusually much or little: local spatial heteroscedasticity, LOSH.
 
+    `H_i` is the neighbours' mean of `|x_j - lag_j|^power`, over the mean of all those (Ord and
+    Getis 2012). The test shuffles whole maps, so it needs no normality.
 
-def _without_a_graph(
-    statistic: Callable[[Plan], LocalOutcome], options: InteractionOptions
-) -> Scores:
-    alternative = options["alternative"]
+    Args:
+        weights: ... They are always row-standardised.
+        power: 2 makes H a ratio of variances, and 1 of absolute deviations.
+        permutations: The number of random draws. `"auto"` is 9,999, and up to 999,999 for rows
+            whose label under `adjust` needs more.
 
-    def test(plan: Plan) -> Scores:
-        return results.score(statistic(plan), HOT_COLD, alternative, isolated=np.zeros(1, bool))
+    Returns:
+        The frame with `{col}_losh` and its `_z`, `_p`, `_q` and `_label`: `heterogeneous` or
+            `homogeneous`.
 
-    resolution = Resolution(options, results.tails_of(alternative))
-    return resolution.scores(test, plan_of(options["inference"], options))
+    Examples:
+        >>> columbus = gpd_spassoc.datasets.load("columbus").spassoc.local_losh("HOVAL")
+        >>> columbus["HOVAL_losh"].nlargest(2).round(2).tolist()
+        [3.53, 2.87]
+    """
+    check_between("power", power, 0)
+    inputs = each_column(gdf, cols, "losh", options["name"])
+    plan = plan_of("permutation", options, most=MOST_LOSH_DRAWS)
+    statistic = partial(losh.local, power=power)
+    test = LocalTest(statistic, LOSH, inputs, options, plan, options["alternative"], options["by"])
+    return run_local(gdf, test, weights)

@@ -11,15 +11,22 @@ import pandas as pd
 from gpd_spassoc._messages import Untestable, check_between, check_count, check_size, listed, warn
 from gpd_spassoc.frames.columns import Columns, check_rows, column_name, column_names
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.pipeline.options import LocalOptions, RowTestOptions, TestOptions, plan_of
-from gpd_spassoc.pipeline.results import Family, Labels, Scores
+from gpd_spassoc.pipeline.options import (
+    Alternative,
+    By,
+    DrawOptions,
+    LabelOptions,
+    LocalOptions,
+    plan_of,
+)
+from gpd_spassoc.pipeline.results import Labels
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.pipeline.running import LocalTest, run_local
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.association import mahalanobis, outliers
 from gpd_spassoc.stats.inference import pvalues
 from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary, Neighborhoods
-from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan
+from gpd_spassoc.stats.inference.pvalues import Family, LocalOutcome, Plan, Scores
 
 LABELS = Labels(
     ("cluster", "outlier"),
@@ -95,14 +102,17 @@ def local_md(
     )
     inputs = {options["name"] or "md": names}
     plan = plan_of(inference, options)
-    alternative = options["alternative"]
-    test = _MdTest(
-        statistic, LABELS, inputs, options, plan, alternative, uses_neighbors=reference != "global"
-    )
+    local = reference == "neighbors"
+    if not local:  # nothing is drawn, so no more draws could help a correction
+        plan = plan._replace(adjust=None)
+    alternative, by = options["alternative"], options["by"]
+    test = _MdTest(statistic, LABELS, inputs, options, plan, alternative, by, uses_neighbors=local)
     return run_local(gdf, test, weights)
 
 
 class _WithDriver(LocalTest):
+    """A test whose result also names the column that adds most."""
+
     def columns(self, name: str, scores: Scores, family: Family) -> dict[str, Any]:
         cols = [str(col) for col in self.inputs[name]]
         new = super().columns(name, scores, family)
@@ -119,7 +129,12 @@ class _MdTest(_WithDriver):
 
 @verb("Lu, Chen and Kou", adjust="fdr", name="outlier")
 def local_outliers(
-    gdf: gpd.GeoDataFrame, cols: Columns, weights: Weights = None, **options: Unpack[RowTestOptions]
+    gdf: gpd.GeoDataFrame,
+    cols: Columns,
+    weights: Weights = None,
+    *,
+    by: By = None,
+    **options: Unpack[LabelOptions],
 ) -> gpd.GeoDataFrame:
     """Find rows that differ from their neighbours far more than other rows do.
 
@@ -145,11 +160,12 @@ def local_outliers(
     names = column_names(gdf, cols)
     inputs = {options["name"] or "outlier": names}
     statistic = partial(_checked_outliers, names)
-    test = _WithDriver(statistic, OUTLIER, inputs, options, Plan("fitted"), "greater")
+    test = _WithDriver(statistic, OUTLIER, inputs, options, Plan("fitted"), "greater", by)
     return run_local(gdf, test, weights)
 
 
 def _checked_outliers(names: Sequence[Hashable], rows: Neighborhoods, plan: Plan) -> LocalOutcome:
+    """The statistic, once the gaps are known to be enough, and not mostly ties."""
     gaps = outliers.Gaps(rows.values, rows.w)
     check_rows(len(gaps.tested), names, least=max(FEWEST_GAPS, 2 * len(names) + 1))
     for name, is_tied in zip(names, gaps.mostly_ties(), strict=True):
@@ -172,7 +188,8 @@ def compare_regions(
     *,
     components: int | float | None = None,
     inference: Literal["exact", "permutation"] | None = None,
-    **options: Unpack[TestOptions],
+    alternative: Alternative = "two-sided",
+    **options: Unpack[DrawOptions],
 ) -> pd.DataFrame:
     """Measure how far apart regions' means are, by Mahalanobis distance (M. Lee 2012).
 
@@ -212,7 +229,7 @@ def compare_regions(
     a, b = np.triu_indices(len(regions), 1)
     plan = plan_of(inference, options, otherwise="exact")
     md, tails = mahalanobis.between_regions(whiten(cases.values), region, a, b, plan)
-    p = tails.p(options["alternative"])
+    p = tails.p(alternative)
     table = {"region_a": regions[a], "region_b": regions[b], "md": md, "p": p}
     return pd.DataFrame(table | {"q": pvalues.false_discovery(p)})
 

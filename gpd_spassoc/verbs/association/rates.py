@@ -1,7 +1,7 @@
 """Rates that allow for the noise of small populations."""
 
 from collections.abc import Hashable
-from typing import Any, Unpack
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -12,14 +12,10 @@ from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs import links
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
-from gpd_spassoc.pipeline.options import NameOptions, RowOptions
+from gpd_spassoc.pipeline.options import Missing, Name
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.association.rates import Prior
-
-
-class RateOptions(RowOptions, NameOptions):
-    """For `rates`."""
 
 
 @verb("Marshall", "Assuncao and Reis")
@@ -28,7 +24,9 @@ def rates(
     cols: Columns,
     per: Hashable,
     weights: Weights = None,
-    **options: Unpack[RateOptions],
+    *,
+    name: Name = None,
+    missing: Missing = "omit",
 ) -> gpd.GeoDataFrame:
     """Turn counts into raw, smoothed and standardised rates, by empirical Bayes.
 
@@ -54,19 +52,19 @@ def rates(
         0      0.0009          0.0017             -0.6823
         1      0.0000          0.0017             -0.9113
     """
-    rows = Rows(gdf, options["missing"])
+    rows = Rows(gdf, missing)
     names = columns.column_names(gdf, cols)
     per = columns.column_name(gdf, per)
     population = columns.numbers(gdf[per])
     columns.check_not_negative(population, per, "A population cannot be: use NaN if it is unknown.")
-    for name in names:
+    for col in names:
         why = "Rates are of counts of events: use NaN for those that are unknown."
-        columns.check_not_negative(columns.numbers(gdf[name]), name, why)
-    taken = rows.take([[name, per] for name in names], also=population > 0, check=False)
+        columns.check_not_negative(columns.numbers(gdf[col]), col, why)
+    taken = rows.take([[col, per] for col in names], also=population > 0, check=False)
     graphs = [None] * len(taken) if weights is None else rows.graphs(taken, weights, diagonal=True)
 
     new: dict[str, Any] = {}
-    for name, cases, w in zip(names, taken, graphs, strict=True):
+    for col, cases, w in zip(names, taken, graphs, strict=True):
         events, people = cases.values.T
         rate = events / people
         prior = Prior.of_the_map(rate, people)
@@ -74,9 +72,9 @@ def rates(
         if w is not None:
             nearby = Prior.of_neighborhoods(rate, people, full_weights(w, "none", star=True))
             smoothed = np.where(links.isolated(w), smoothed, nearby.smoothed(rate, people))
-        prefix = options["name"] or name
-        if options["name"] and len(names) > 1:
-            prefix = f"{name}_{prefix}"
+        prefix = name or col
+        if name and len(names) > 1:
+            prefix = f"{col}_{prefix}"
         new |= cases.expand(
             {
                 f"{prefix}_rate": rate,

@@ -9,8 +9,7 @@ import pandas as pd
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
-from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions, AvaTest
-from gpd_spassoc.pipeline.flows.ava_running import at_radii, run_ava
+from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions, at_radii, read, run_ava
 from gpd_spassoc.pipeline.verb import verb
 
 
@@ -30,7 +29,8 @@ def ava_oc(
 
     Args:
         permutations: Draws of the null. `"auto"` is 999, and up to 99,999 for flows whose label
-            under `adjust` needs more. Under gravity each shuffled table gives 25 or more.
+            under `adjust` needs more. Under gravity a simulated table gives 25 draws or more, and
+            `"auto"` makes up to 1,000 tables while they are cheap.
         alpha: The level of each one-sided test.
         adjust: `"fdr"` or `"bonferroni"`, applied to the larger of a label's two p-values.
 
@@ -48,7 +48,7 @@ def ava_oc(
         Name: count, dtype: int64
     """
     source = Source(flows, may_be_lazy=True)
-    return run_ava(source.frame, source, AvaTest.of(source, options), radius)
+    return run_ava(source.frame, source, radius, options)
 
 
 @verb("G. Lee", **DEFAULTS)
@@ -57,7 +57,7 @@ def ava_sweep(
 ) -> pd.DataFrame:
     """Run `ava_oc` at several radii, to see how far the answer depends on that choice.
 
-    The flows are read and indexed once, and the radii share one null.
+    The flows are read once, and the radii share one null.
 
     Returns:
         A row for each `radius`, with the count of each label and `mean_n`, the mean flows in a
@@ -72,12 +72,11 @@ def ava_sweep(
         2  6561.7       261    32.5
     """
     source = Source(flows)
-    test = AvaTest.of(source, options)
-    reading = test.read(source)
-    sizes: list[Distance] = list(units.distances(radii, reading.crs, "radii"))
+    moving, name = read(source, options), options["name"] or "ava"
+    sizes: list[Distance] = list(units.distances(radii, moving.crs, "radii"))
     rows = []
-    for size, new in at_radii(source, reading, test, sizes, sweep=True):
-        counts = pd.Series(reading.trips).groupby(new[f"{test.name}_label"], observed=False).sum()
-        k = new[f"{test.name}_n"][reading.moving].to_numpy(float)
-        rows.append({"radius": size, **counts, "mean_n": np.average(k, weights=reading.volume)})
+    for size, new in at_radii(source, moving, sizes, options, sweep=True):
+        counts = pd.Series(moving.trips).groupby(new[f"{name}_label"], observed=False).sum()
+        k = new[f"{name}_n"][moving.moving].to_numpy(float)
+        rows.append({"radius": size, **counts, "mean_n": np.average(k, weights=moving.volume)})
     return pd.DataFrame(rows)

@@ -11,8 +11,8 @@ from gpd_spassoc._messages import check_between, check_count
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
-from gpd_spassoc.pipeline.flows.ava import AvaOptions, CircleOptions
-from gpd_spassoc.pipeline.flows.reading import ANCHOR, DIRECTION, LENGTH, OTHER_END, Reading
+from gpd_spassoc.pipeline.flows.ava import AvaOptions
+from gpd_spassoc.pipeline.flows.reading import MovingFlows
 from gpd_spassoc.pipeline.verb import INHERITED, Option, inherit, verb
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, distinct_rows
 from gpd_spassoc.stats.flows.corridors import (
@@ -23,12 +23,13 @@ from gpd_spassoc.stats.flows.corridors import (
     join,
     mean_direction,
 )
+from gpd_spassoc.stats.flows.trips import ANCHOR, DIRECTION, LENGTH, OTHER_END
 from gpd_spassoc.verbs.flows.ava import ava_oc
 from gpd_spassoc.verbs.flows.local_k import LocalKOptions, local_k
 
 # The two nulls have two tests, each with its own options and defaults.
 FROM_THE_TEST: dict[str, Any] = dict.fromkeys(
-    CircleOptions.__annotations__ | LocalKOptions.__annotations__, INHERITED
+    (AvaOptions.__annotations__ | LocalKOptions.__annotations__).keys() - {"null"}, INHERITED
 ) | {"n_jobs": None, "progress": True}
 SOME_FLOWS = 5000  # are enough to tell how common a direction and a length are
 
@@ -95,7 +96,7 @@ def corridors(
     name = settings["name"] or ("k" if by_gravity else "ava")
     anchor = settings.get("anchor", "origin")
     source = Source(flows)
-    reading = Reading.of(source, settings["weighted"], anchor)
+    reading = MovingFlows.of(source, settings["weighted"], anchor)
 
     def of_moving(column: str) -> Vector:
         return tested[column].to_numpy(float, na_value=np.nan)[reading.moving]
@@ -126,11 +127,11 @@ def corridors(
 
 
 def _candidates(
-    reading: Reading, rows: Indices, radius: float, options: CorridorOptions, approximate: bool
+    reading: MovingFlows, rows: Indices, radius: float, options: CorridorOptions, approximate: bool
 ) -> tuple[Indices, Indices, Candidates]:
     """The first row of each kind of flow, which kind each row is, and those kinds."""
     first, kind = distinct_rows(reading.table[rows, :DIRECTION])
-    order = np.argsort(first)  # ties for the most company go to the earlier row
+    order = np.argsort(first)  # ties for the most partners go to the earlier row
     first, kind = rows[first[order]], np.argsort(order)[kind]
     table = reading.table[first]
     near_at = [ANCHOR, OTHER_END] if options["null"] == "gravity" else [ANCHOR]
@@ -143,11 +144,12 @@ def _candidates(
     )
     if not approximate:
         return first, kind, candidates
-    candidates, one_of_each, group = candidates.affordable()
+    candidates, one_of_each, group = candidates.on_cells()
     return first[one_of_each], group[kind], candidates
 
 
-def _some_flows(reading: Reading) -> Vectors:
+def _some_flows(reading: MovingFlows) -> Vectors:
+    """The vectors of trips taken at even steps through the table."""
     trips_so_far = np.cumsum(reading.volume)
     some_trips = np.arange(0, trips_so_far[-1], max(1, trips_so_far[-1] // SOME_FLOWS))
     return _vectors(reading.table[trips_so_far.searchsorted(some_trips, "right")])
@@ -158,8 +160,9 @@ def _vectors(table: Matrix) -> Vectors:
 
 
 def _lines(
-    reading: Reading, number: Indices, totals: dict[str, Vector], anchor: str
+    reading: MovingFlows, number: Indices, totals: dict[str, Vector], anchor: str
 ) -> gpd.GeoDataFrame:
+    """A mean line for each corridor `number`, with its flows' `totals` summed."""
     members = pd.DataFrame(totals)[number >= 0].groupby(number[number >= 0] + 1)
     described = []
     for _, group in members:

@@ -14,7 +14,7 @@ from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import styles
 from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions
-from gpd_spassoc.pipeline.styles import ColorOptions, FigureOptions
+from gpd_spassoc.pipeline.styles import ColorOptions
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.verbs.flows import ava
 from gpd_spassoc.verbs.flows.corridors import FROM_THE_TEST, CorridorOptions, corridors
@@ -32,7 +32,8 @@ def plot_flows(
     kind: Kind | None = None,
     context: Any = None,
     ax: "Axes | None" = None,
-    **options: Unpack[FigureOptions],
+    figsize: canvas.Size | None = None,
+    **options: Unpack[ColorOptions],
 ) -> "Axes":
     """Draw flows as arrows, significant ones on top. It is `df.flows.plot`.
 
@@ -51,12 +52,13 @@ def plot_flows(
     found = styles.colored(source.frame, name, kind, options, plain="flows")
     volume = source.volume_column(required=False)
     unit = "trips" if volume is None else f"({volume})"
-    ax = _underlay(source, ends, context, canvas.axes(ax, options["figsize"]))
+    ax = _underlay(source, ends, context, canvas.axes(ax, figsize))
     alpha = 1 if options["alpha"] is None else options["alpha"]
     return arrows.flows(ends, found, source.volumes(), unit, ax, alpha, options["legend"])
 
 
 def _underlay(source: Source, ends: Ends, context: Any, ax: "Axes | None") -> "Axes":
+    """Axes with the context and the zones drawn on them."""
     ax = canvas.axes(ax)
     if context is not None:
         maps.backdrop(geometry.other_shapes(context, ends.crs, "context"), ax)

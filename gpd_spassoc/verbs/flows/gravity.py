@@ -1,14 +1,14 @@
 """Gravity models of flows between zones."""
 
 from collections.abc import Hashable
-from typing import Literal, Unpack
+from typing import Literal
 
 import pandas as pd
 
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.models.gravity import Form, GravityResult
 from gpd_spassoc.pipeline.options import (
-    RowOptions,
+    Missing,
 )
 from gpd_spassoc.pipeline.verb import verb
 
@@ -26,7 +26,7 @@ def gravity(
     per_origin: bool = False,
     unlisted: Literal["zero", "omit"] | None = None,
     robust: bool = True,
-    **options: Unpack[RowOptions],
+    missing: Missing = "omit",
 ) -> GravityResult:
     """Fit `T_ij = k P_i^a P_j^b f(c_ij)` by Poisson likelihood (Getis 1991, equations 2.7 and 2.8).
 
@@ -69,4 +69,4 @@ def gravity(
         competing,
         per_origin,
     )
-    return GravityResult(Source(flows), form, unlisted, robust, options["missing"])
+    return GravityResult(Source(flows), form, unlisted, robust, missing)

@@ -1,4 +1,4 @@
-"""Which flows have more company than the city would give them?"""
+"""Which routes have more trips than the city would give them?"""
 
 from typing import Annotated, Any, Unpack
 
@@ -10,20 +10,20 @@ from gpd_spassoc.frames import notes, units
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import results
-from gpd_spassoc.pipeline.flows.ava import TOO_MANY
 from gpd_spassoc.pipeline.flows.radius import checked_radius
 from gpd_spassoc.pipeline.flows.reading import (
-    ANCHOR,
-    OTHER_END,
-    FlowTestOptions,
-    Reading,
+    TOO_MANY,
+    Approximate,
+    MovingFlows,
+    Weighted,
     advise_if_unweighted,
 )
-from gpd_spassoc.pipeline.options import DrawOptions, LabelOptions, plan_of
-from gpd_spassoc.pipeline.results import Family, Labels
+from gpd_spassoc.pipeline.options import TestOptions, plan_of
+from gpd_spassoc.pipeline.results import Labels
 from gpd_spassoc.pipeline.verb import Option, verb
 from gpd_spassoc.stats.flows.local_k import against_gravity
-from gpd_spassoc.stats.flows.trips import TripTable
+from gpd_spassoc.stats.flows.trips import ANCHOR, OTHER_END, TripTable
+from gpd_spassoc.stats.inference.pvalues import Family
 
 LABELS = Labels(("bundled",), (), (), untested="stationary")
 SHUFFLES = 19  # a p-value comes from counts of trips, so few tables resolve any level
@@ -34,12 +34,14 @@ def _check_ratio(option: str, value: Any) -> None:
         check_between(option, value, 1)
 
 
-class LocalKOptions(FlowTestOptions, DrawOptions, LabelOptions, total=False):
+class LocalKOptions(TestOptions, total=False):
+    weighted: Weighted
+    approximate: Approximate
     min_ratio: Annotated[
         float,
         Option(
             1,
-            "Test for more than this many times the expected company. Among very many trips any "
+            "Test for more than this many times the trips expected. Among very many trips any "
             "small excess is significant, and 1.5 or 2 keeps the ones that matter.",
             _check_ratio,
         ),
@@ -70,7 +72,7 @@ def local_k(
         True
     """
     source = Source(flows)
-    reading = Reading.of(source, options["weighted"])
+    reading = MovingFlows.of(source, options["weighted"])
     reading.report(options["missing"])
     advise_if_unweighted(source, options["weighted"])
     origins = reading.ends(ANCHOR)
@@ -81,27 +83,19 @@ def local_k(
     plan = plan_of("permutation", options, usual=SHUFFLES)
     found = against_gravity(table, size, options["min_ratio"], plan, options["approximate"])
 
-    moving = reading.moving
-    scores = {key: values[entry] for key, values in found._asdict().items()}
-    scores = results.expand(scores, moving, len(moving))
-    family = Family.of(scores["p"], reading.trips)
-    bundled = family.adjusted(scores["p"], options["adjust"]) <= options["alpha"]
+    name, moving = options["name"] or "k", reading.moving
+    scores = results.expand({key: each[entry] for key, each in found.items()}, moving, len(moving))
+    scores["label"] = np.where(moving, 0, reading.status)
+    new = results.local_columns(
+        name, scores, LABELS, options, Family.of(scores["p"], reading.trips)
+    )
+    bundled = new[f"{name}_label"] == "bundled"
     if (share := reading.share(bundled)) > TOO_MANY and options["min_ratio"] == 1:
         advise(
             f"{share:.0%} of the trips are bundled. No real table is exactly gravity, so with "
             "enough trips any small excess is significant. To keep the large ones, pass "
             "min_ratio=1.5 or min_ratio=2."
         )
-    name = options["name"] or "k"
-    result = source.annotate(
-        {
-            name: pd.array(scores["k"], "Int64"),
-            f"{name}_expected": scores["expected"],
-            f"{name}_ratio": scores["ratio"],
-            f"{name}_p": scores["p"],
-            f"{name}_q": family.q(scores["p"]),
-            f"{name}_label": LABELS.categorical(np.where(bundled, 0, reading.status)),
-        }
-    )
+    result = source.annotate(new | {name: pd.array(new[name], "Int64")})
     notes.stamp(result, {name: "Local flow K against gravity"}, options)
     return result

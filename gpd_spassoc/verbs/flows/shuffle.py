@@ -10,7 +10,7 @@ from gpd_spassoc.frames import geometry
 from gpd_spassoc.frames.flows import headers
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.pipeline.flows.reading import advise_if_unweighted, check_enough
-from gpd_spassoc.pipeline.options import SeedOptions, seed_of
+from gpd_spassoc.pipeline.options import Rng, RunOptions, seed_of
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import Indices
 from gpd_spassoc.stats.flows.shuffle import shuffles
@@ -21,7 +21,9 @@ from gpd_spassoc.stats.inference import draws
 def shuffle(
     flows: pd.DataFrame | FlowTable,
     keep: Literal["lengths", "ends"] = "lengths",
-    **options: Unpack[SeedOptions],
+    *,
+    rng: Rng = 0,
+    **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
     """Deal the destinations out again, to see what the shape of the city alone would give.
 
@@ -48,7 +50,7 @@ def shuffle(
     advise_if_unweighted(source, False, "For a row a trip, use df.loc[df.index.repeat(volume)].")
     ends = source.ends()
     ends.report(options["missing"])
-    seed = seed_of(options["rng"])
+    seed = seed_of(rng)
     rows = np.flatnonzero(ends.vectors()[0] > 0 if keep == "lengths" else ends.known)
     check_enough(len(rows))
     donor = np.arange(len(source.frame))  # the row whose destination each row gets
@@ -72,6 +74,7 @@ def shuffle(
 
 
 def _with_destinations(source: Source, donor: Indices) -> pd.DataFrame:
+    """The table, with every column about the destination taken from each row's donor."""
     frame = source.frame
     origin, destination = source.end_columns() or ((), ())
     found = [pair[1] for pair in headers.coordinate_pairs(frame.columns)]

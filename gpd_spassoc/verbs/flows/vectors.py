@@ -1,7 +1,5 @@
 """Flows as vectors and as lines."""
 
-from typing import Unpack
-
 import geopandas as gpd
 import pandas as pd
 
@@ -9,12 +7,12 @@ from gpd_spassoc.frames import geometry
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.pipeline.flows.vectors import run_vectors
-from gpd_spassoc.pipeline.options import RowOptions
+from gpd_spassoc.pipeline.options import Missing
 from gpd_spassoc.pipeline.verb import verb
 
 
 @verb()
-def vectors(flows: pd.DataFrame | FlowTable, **options: Unpack[RowOptions]) -> pd.DataFrame:
+def vectors(flows: pd.DataFrame | FlowTable, *, missing: Missing = "omit") -> pd.DataFrame:
     """Add each flow's `length`, and its `direction` in degrees counterclockwise from east.
 
     On longitude and latitude they are the geodesic's, in metres and at the origin. A flow of
@@ -31,11 +29,11 @@ def vectors(flows: pd.DataFrame | FlowTable, **options: Unpack[RowOptions]) -> p
         1   5   5   5   3     2.0      270.0
     """
     source = Source(flows, may_be_lazy=True)
-    return run_vectors(source.frame, source, options["missing"])
+    return run_vectors(source.frame, source, missing)
 
 
 @verb()
-def to_lines(flows: pd.DataFrame | FlowTable, **options: Unpack[RowOptions]) -> gpd.GeoDataFrame:
+def to_lines(flows: pd.DataFrame | FlowTable, *, missing: Missing = "omit") -> gpd.GeoDataFrame:
     """Make a GeoDataFrame with a straight line for each flow. Its ends need no naming from then on.
 
     Returns:
@@ -49,7 +47,7 @@ def to_lines(flows: pd.DataFrame | FlowTable, **options: Unpack[RowOptions]) -> 
     """
     source = Source(flows)
     ends = source.ends()
-    ends.report(options["missing"])
+    ends.report(missing)
     lines = gpd.array.from_shapely(
         geometry.segments(ends.origin, ends.destination, ends.crs), ends.crs
     )

@@ -8,25 +8,26 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import check_size, counted, listed, warn
-from gpd_spassoc.frames import columns, geometry, notes
+from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.graphs import links, specs
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.models.trips import Zoned
-from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.flows import zoning
 from gpd_spassoc.pipeline.options import (
+    Alternative,
     CrossProductOptions,
-    OneMapOptions,
-    RowOptions,
+    Inference,
+    Missing,
+    TestOptions,
+    Transform,
 )
-from gpd_spassoc.pipeline.results import HOT_COLD, Family
-from gpd_spassoc.pipeline.running import LocalTest
+from gpd_spassoc.pipeline.results import HOT_COLD
+from gpd_spassoc.pipeline.running import LocalTest, Subject, run_local
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector, pair_keys
 from gpd_spassoc.stats.association import local
-from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary
 
 MARGINS = ["outside", "total"]
 MOST_CELLS = 2.5e8  # 2 GB
@@ -35,7 +36,7 @@ MOST_PAIRS = 5e7
 
 @verb("G. Lee")
 def crosstab(
-    flows: pd.DataFrame | FlowTable, zones: Any = None, **options: Unpack[RowOptions]
+    flows: pd.DataFrame | FlowTable, zones: Any = None, *, missing: Missing = "omit"
 ) -> pd.DataFrame:
     """Count flows by origin and destination zone, or sum their volumes if the table has them.
 
@@ -66,7 +67,7 @@ def crosstab(
         raise ValueError(
             f"A zone is named {listed(taken)}, which the table needs for its margins. Rename it."
         )
-    keep, volume = _countable(source, origin, destination, options["missing"])
+    keep, volume = _countable(source, origin, destination, missing)
     size = len(labels) + len(MARGINS)
     table = np.zeros((size, size), volume.dtype)
     np.add.at(table, (origin[keep], destination[keep]), volume[keep])
@@ -82,7 +83,7 @@ def aggregate(
     zones: Any = None,
     *,
     zeros: bool = False,
-    **options: Unpack[RowOptions],
+    missing: Missing = "omit",
 ) -> pd.DataFrame:
     """Count trips, or sum their volumes, for each pair of zones or stations.
 
@@ -109,7 +110,7 @@ def aggregate(
         zoning.at_stations(source) if by_station else zoning.in_zones(source, zones)
     )
     n = len(names)
-    keep, volume = _countable(source, origin, destination, options["missing"])
+    keep, volume = _countable(source, origin, destination, missing)
     outside = keep & ((origin == n) | (destination == n))
     if not keep.any():
         raise ValueError("The table has no flow with both its ends.")
@@ -142,14 +143,17 @@ def _countable(
     return keep, volume
 
 
-@verb("Berglund and Karlstrom", transform="none")
+@verb("Berglund and Karlstrom")
 def flow_local_g(
     flows: pd.DataFrame | FlowTable,
     weights: Weights = None,
     *,
     side: Literal["origin", "destination", "both"] = "origin",
     value: Hashable | None = None,
-    **options: Unpack[OneMapOptions],
+    transform: Transform = "none",
+    inference: Inference = "permutation",
+    alternative: Alternative = "two-sided",
+    **options: Unpack[TestOptions],
 ) -> pd.DataFrame:
     """Find hot and cold flows between zones. It is `df.flows.local_g`.
 
@@ -202,12 +206,15 @@ def flow_local_g(
     w = sum(map(links.off_diagonal, parts[1:]), start=parts[0])
     if isolated := int(links.isolated(w).sum()):
         warn(f"Found {counted(isolated, 'isolate')}: flows with no neighbouring flow in the table.")
-    name = options["name"] or "g"
-    statistic = partial(local.getis_ord, star=True)
-    one_map = CrossProductOptions(**options, by=None)
-    test = LocalTest.cross_product(statistic, HOT_COLD, {name: [column]}, one_map, star=True)
-    scores = test.scores(values, w, ColumnSummary.of(values), np.arange(len(values)))
-    scores = results.expand(scores, keep, len(keep))
-    result = source.annotate(test.columns(name, scores, Family.of(scores["p"])))
-    notes.stamp(result, {name: f"{column}: G* among flows"}, options)
-    return result
+    settings = CrossProductOptions(
+        **options, transform=transform, inference=inference, alternative=alternative, by=None
+    )
+    test = LocalTest.cross_product(
+        partial(local.getis_ord, star=True),
+        HOT_COLD.titled("G* among flows"),
+        {options["name"] or "g": [column]},
+        settings,
+        star=True,
+        read=lambda *_: [Subject(keep, values, w)],
+    )
+    return run_local(source.annotate({}), test, weights)

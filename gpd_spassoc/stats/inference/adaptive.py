@@ -1,4 +1,4 @@
-"""Enough permutations: a correction for many tests needs p-values near alpha / n.
+"""Adaptive permutation: a correction for many tests needs p-values near alpha / n.
 
 Drawing that many for every row would be a waste, since nearly all are plainly not significant
 after the first few thousand. So only the undecided rows are tested again, with more draws.
@@ -13,10 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpd_spassoc._messages import TooLarge, advise, counted
-from gpd_spassoc.pipeline.options import LabelOptions
-from gpd_spassoc.pipeline.results import Family, Scores
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector
-from gpd_spassoc.stats.inference.pvalues import ROUNDING, Plan
+from gpd_spassoc.stats.inference.pvalues import ROUNDING, Family, Plan, Scores
 
 GROWTH = 10  # of the draws, from one round to the next
 FEW_DRAWS = 10  # a p-value that rests on more extreme draws than this is known well enough
@@ -28,19 +26,20 @@ def _one_p(scores: Scores) -> list[Vector]:
 
 
 @dataclass(frozen=True)
-class Resolution:
-    """What the labels of one call need from their p-values."""
+class AdaptiveDraws:
+    """Draws as many permutations as the labels of one call need."""
 
-    options: LabelOptions
+    plan: Plan
     tails: int  # a two-sided p-value moves in steps that are twice as large
     elsewhere: int = 0  # tests of the same family in other tiles, which are taken to find nothing
     label_p: Callable[[Scores], list[Vector]] = _one_p  # for each family of tests
     copies: Indices | None = None  # the tests that each p-value stands for
 
-    def scores(self, test: Callable[[Plan], Scores], plan: Plan) -> Scores:
+    def scores(self, test: Callable[[Plan], Scores]) -> Scores:
         """The test's scores. Fresh draws replace the old, so choosing the rows biases nothing."""
+        plan = self.plan
         scores = test(plan)
-        if self.options["adjust"] is None or plan.inference not in ("permutation", "conditional"):
+        if not self._applies:
             return scores
         draws = np.full(len(self.label_p(scores)[0]), plan.permutations)
         copies = np.ones(len(draws), np.int64) if self.copies is None else self.copies
@@ -61,25 +60,30 @@ class Resolution:
             advise(
                 f"{counted(int(copies[stuck].sum()), 'row')} had the smallest p-value that "
                 f"{draws[stuck].max():,} permutations can give, which is not small enough for a "
-                f"label under adjust={self.options['adjust']!r}. {self._remedy(plan, tests)}"
+                f"label under adjust={plan.adjust!r}. {self._remedy(tests)}"
             )
         return scores
 
-    def advise_ahead(self, plan: Plan, tests: int) -> None:
+    def advise_ahead(self, tests: int) -> None:
         """For a lazy result, whose p-values are not known yet."""
-        adjust = self.options["adjust"]
-        if adjust is None or plan.inference not in ("permutation", "conditional"):
+        plan, adjust = self.plan, self.plan.adjust
+        if not self._applies:
             return
         fewest = math.ceil(self._enough_for_one_row(tests) / plan.most)
         if fewest > (FEW_ROWS if adjust == "fdr" else 1):
             unless = f" unless {fewest:,} rows are" if adjust == "fdr" else ""
             advise(
                 f"With {plan.most:,} permutations and {tests:,} rows, adjust={adjust!r} can label "
-                f"no row{unless}. {self._remedy(plan, tests)}"
+                f"no row{unless}. {self._remedy(tests)}"
             )
 
+    @property
+    def _applies(self) -> bool:
+        drawn = self.plan.inference in ("permutation", "conditional")
+        return drawn and self.plan.adjust is not None
+
     def _enough_for_one_row(self, tests: int) -> int:
-        return math.ceil(self.tails * tests / self.options["alpha"])
+        return math.ceil(self.tails * tests / self.plan.alpha)
 
     def _undecided(self, scores: Scores, draws: Vector, steps: int) -> Mask:
         """Rows within some steps of the smallest p, that have no label but would one step lower."""
@@ -93,19 +97,18 @@ class Resolution:
         return undecided
 
     def _labelled(self, p: Vector) -> Mask:
-        alpha = self.options["alpha"]
+        """The rows that these p-values would label."""
+        alpha = self.plan.alpha
         tests = Family.of(p, self.copies).size + self.elsewhere
         # Only small p-values can get a label, so only they are sorted, and then scaled up to all.
         small = np.flatnonzero(p <= alpha)
         family = Family.of(p[small], None if self.copies is None else self.copies[small])
         labelled = np.zeros(len(p), bool)
-        labelled[small] = (
-            family.adjusted(p[small], self.options["adjust"]) * tests <= alpha * family.size
-        )
+        labelled[small] = family.adjusted(p[small], self.plan.adjust) * tests <= alpha * family.size
         return labelled
 
-    def _remedy(self, plan: Plan, tests: int) -> str:
+    def _remedy(self, tests: int) -> str:
         needed = f"One row alone needs {self._enough_for_one_row(tests):,}."
-        if plan.most > plan.permutations:
+        if self.plan.most > self.plan.permutations:
             return f"{needed} Test a smaller area, or raise alpha."
         return f"{needed} Pass permutations='auto', which draws more only where they are needed."

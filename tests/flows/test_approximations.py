@@ -1,4 +1,4 @@
-"""The grid for crowded circles, beside the exact path. Its thresholds are lowered to save time."""
+"""Cells beside exact pairs. The threshold between them is lowered to save time."""
 
 import dask.dataframe as dd
 import numpy as np
@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks import cities
+from benchmarks.approximations import labelled
 from benchmarks.flow_nulls import with_vectors_dealt_out
 from gpd_spassoc import datasets
-from gpd_spassoc.pipeline.flows import crowds
-from gpd_spassoc.stats.flows import corridors, local_k
+from gpd_spassoc.stats.flows import grid
 from gpd_spassoc.stats.space import Space
 from tests.flows.tables import random_flows
 
@@ -19,8 +19,8 @@ RNG = np.random.default_rng
 CITY = cities.gravity_trips(cities.ring_city(1500, RNG(0)), cities.DECAYS["power"], RNG(0), 30)
 
 
-def trips(n=10_000, degrees=False):
-    table = cities.city_flows(CITY, n, RNG(1)).assign(price=RNG(2).lognormal(size=n))
+def trips(n=10_000, degrees=False, seed=1):
+    table = cities.city_flows(CITY, n, RNG(seed)).assign(price=RNG(2).lognormal(size=n))
     if degrees:
         names = {"x0": "o_lon", "y0": "o_lat", "x1": "d_lon", "y1": "d_lat"}
         table[cities.ENDS] = table[cities.ENDS] / [71_000, 111_000, 71_000, 111_000] + [180, 50] * 2
@@ -29,8 +29,7 @@ def trips(n=10_000, degrees=False):
 
 
 def on_a_grid(monkeypatch):
-    monkeypatch.setattr(crowds, "EXACT_PAIRS", 0)
-    monkeypatch.setattr(local_k, "EXACT_PAIRS", 0)
+    monkeypatch.setattr(grid, "EXACT_PAIRS", 0)
 
 
 def errors(found, exact):
@@ -48,7 +47,7 @@ def errors(found, exact):
 )
 def test_ava_counts_and_labels_are_close_and_sparse_circles_exact(monkeypatch, degrees, options):
     table = trips(degrees=degrees)
-    exact = table.flows.ava_oc(1000, **options)
+    exact = table.flows.ava_oc(1000, **options)  # from pairs, as `ava` is at this size
     on_a_grid(monkeypatch)
     found = table.flows.ava_oc(1000, **options)
     crowded, sparse = exact["ava_n"] > 400, exact["ava_n"] < 150
@@ -57,7 +56,7 @@ def test_ava_counts_and_labels_are_close_and_sparse_circles_exact(monkeypatch, d
     assert (errors(found["ava_n"][crowded], exact["ava_n"][crowded]) < [0.01, 0.05]).all()
     assert not found["ava"][crowded].equals(exact["ava"][crowded])
     pd.testing.assert_frame_equal(found[sparse], exact[sparse], rtol=1e-9)
-    assert (found["ava_label"] == exact["ava_label"]).mean() > 0.98
+    assert labelled(found)[labelled(exact)].mean() > 0.98
 
 
 def test_it_can_be_turned_off_and_ignores_the_order_of_rows(monkeypatch):
@@ -82,7 +81,8 @@ def test_the_grid_makes_no_signal_of_its_own():
 def test_only_large_jobs_of_distinct_flows_take_the_grid():
     def is_crowded(ends):
         table = np.column_stack([ends, np.zeros((len(ends), 2))])
-        return crowds.Sketch.of(table).is_crowded(Space(np.empty((0, 2))), 1000)
+        pairs = grid.FlowSample.of(table).pairs_in_circles(Space(np.empty((0, 2))), 1000)
+        return grid.needs_cells("circles", pairs)
 
     many = trips(200_000)[cities.ENDS].to_numpy()
     assert is_crowded(many)
@@ -103,34 +103,58 @@ def test_dask_equals_memory(monkeypatch, options):
     assert (found["ava_label"] == expected["ava_label"]).mean() > 0.998
 
 
-def test_the_gravity_null_on_the_grid(monkeypatch):
-    table = trips(6000)
-    exact = table.flows.ava_oc(1000, null="gravity")
+@pytest.mark.parametrize(
+    ("method", "radius", "options", "least"),
+    [
+        ("ava_oc", 700, {}, 0.98),
+        ("ava_oc", 700, {"null": "gravity"}, 0.9),
+        ("local_k", 600, {}, 0.94),
+    ],
+)
+def test_most_labelled_rows_keep_their_label_and_few_are_added(
+    monkeypatch, method, radius, options, least
+):
     on_a_grid(monkeypatch)
-    found = table.flows.ava_oc(1000, null="gravity")
-    assert (errors(found["ava_expected"], exact["ava_expected"]) < [0.005, 0.1]).all()
-    assert (found["ava_label"] == exact["ava_label"]).mean() > 0.93
+    shares = []
+    for seed in range(3):
+        test = getattr(trips(4000, seed=seed).flows, method)
+        found, exact = (
+            labelled(test(radius, approximate=each, rng=seed, **options)) for each in (True, False)
+        )
+        assert exact.sum() > 200
+        shares.append([found[exact].mean(), exact[found].mean()])
+    assert (np.mean(shares, axis=0) > least).all(), shares
+
+
+def test_what_gravity_expects_on_cells():
+    table = trips(3000)
+    found, exact = (
+        table.flows.ava_oc(1000, null="gravity", approximate=each) for each in (True, False)
+    )
+    assert found["ava"].equals(exact["ava"])
+    error = errors(found["ava_expected"], exact["ava_expected"])
+    assert 0 < error[0] < 0.003 and error[1] < 0.05
     assert found["ava_p_similar"].isna().equals(exact["ava_p_similar"].isna())
 
 
 @pytest.mark.parametrize("degrees", [False, True])
 def test_local_k_on_the_grid(monkeypatch, degrees):
     table = trips(degrees=degrees)
-    exact = table.flows.local_k(600)
+    exact = table.flows.local_k(600, approximate=False)
     on_a_grid(monkeypatch)
     found = table.flows.local_k(600)
     busy = exact["k"] >= 30
     assert (errors(found["k"][busy], exact["k"][busy]) < [0.04, 0.2]).all()
     assert (errors(found["k_expected"][busy], exact["k_expected"][busy]) < [0.03, 0.2]).all()
-    assert (found["k_label"] == exact["k_label"]).mean() > 0.97
+    assert not found["k"].equals(exact["k"])
     assert table.flows.local_k(600, approximate=False).equals(exact)
 
 
 @pytest.mark.parametrize("null", ["vectors", "gravity"])
 def test_corridors_on_the_coarsest_grid(monkeypatch, null):
     moves = datasets.house_moves(3000, corridor_size=200)
-    exact = moves.flows.corridors(4000, null=null).head(3)
-    monkeypatch.setattr(corridors, "MOST_PAIRS", 0)
+    exact = moves.flows.corridors(4000, null=null, approximate=False).head(3)
+    on_a_grid(monkeypatch)
     found = moves.flows.corridors(4000, null=null).head(3)
     columns = ["direction", "length", "size"]
     assert_allclose(found.sort_values(columns)[columns], exact.sort_values(columns)[columns], 0.03)

@@ -1,4 +1,4 @@
-"""AVA-OC's observed statistic: the mean of phi over all pairs of flows in each circle.
+"""AVA-OC's circles measured exactly: the mean of phi over all pairs of flows in each.
 
 Nearby circles hold mostly the same flows. So phi is computed once among all the flows of a tile
 of circles, and with A the tile's membership matrix, the sums are the diagonal of A Phi A'.
@@ -21,6 +21,7 @@ from gpd_spassoc.stats.arrays import (
     row_dots,
 )
 from gpd_spassoc.stats.flows.dissimilarity import STRIP, Dissimilarity
+from gpd_spassoc.stats.flows.trips import ANCHOR
 from gpd_spassoc.stats.space import Space
 
 MOST_PAIRS = 2e13  # of flows in circles: several hours
@@ -48,8 +49,9 @@ class Circles:
         self.first_kind = np.cumsum(self.kinds_at) - self.kinds_at
 
     @classmethod
-    def of(cls, anchors: Space, terms: Matrix, phi: Dissimilarity) -> tuple[Circles, Indices]:
+    def of(cls, flows: Matrix, phi: Dissimilarity) -> tuple[Circles, Indices]:
         """The circles, and each flow's site."""
+        anchors, terms = phi.space.at(flows[:, ANCHOR]), phi.encode(flows)
         first, site = distinct_rows(anchors.xy)
         sites = anchors[first]
         copies = np.ones(len(first))
@@ -60,17 +62,17 @@ class Circles:
 
     def pairs(self, radius: float) -> float:
         """About how many pairs of flows the circles hold between them."""
-        crowding = self.sites.sampled_counts(radius) * self.kinds_at.mean()
-        return len(self.sites) * (crowding**2).mean() + OVERHEAD * (self.kinds_at**2.0).sum()
+        kinds_in_circle = self.sites.sampled_counts(radius) * self.kinds_at.mean()
+        return len(self.sites) * (kinds_in_circle**2).mean() + OVERHEAD * (self.kinds_at**2.0).sum()
 
     def means(self, radius: float, wanted: Indices | slice = slice(None)) -> tuple[Indices, Vector]:
         """The number of flows in each wanted site's circle, and their mean phi."""
         way_out = "Use a smaller one."
         check_size("This radius", self.pairs(radius), "pairs of flows", MOST_PAIRS, way_out)
-        crowding = self.sites.sampled_counts(radius) * self.kinds_at.mean()
+        kinds_in_circle = self.sites.sampled_counts(radius) * self.kinds_at.mean()
         needed = np.zeros(len(self.sites), bool)
         needed[wanted] = True
-        size = int(np.clip(8 * np.sqrt(crowding.mean()), *TILE_SIZES))
+        size = int(np.clip(8 * np.sqrt(kinds_in_circle.mean()), *TILE_SIZES))
         tiles = [rows for tile in self.sites.tiles(size) if len(rows := tile[needed[tile]])]
         counts, sums = np.zeros(len(self.sites), np.int64), np.zeros(len(self.sites))
 
@@ -80,7 +82,7 @@ class Circles:
                 inside = self.sites.within(tile, others, radius)
                 self._fill(tile, others, inside, counts, sums)
 
-        step = int(TASK_FLOWS / (crowding.mean() + OVERHEAD))
+        step = int(TASK_FLOWS / (kinds_in_circle.mean() + OVERHEAD))
         for _ in run(fill, [tiles[span] for span in spans(len(tiles), step)], "circles"):
             pass
         k = counts[wanted]
@@ -89,6 +91,7 @@ class Circles:
     def _fill(
         self, tile: Indices, others: Indices, inside: Mask, counts: Indices, sums: Vector
     ) -> None:
+        """Write the counts and the sums of phi of a tile's circles."""
         circles = inside.view(np.uint8).sum(axis=0, dtype=np.uint16)  # that hold each site
         used = np.flatnonzero(circles)
         core = circles == len(tile)  # in every circle; the other used sites are the ring

@@ -13,7 +13,7 @@ So a circle needs only the sums of a few features of its flows.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -22,11 +22,12 @@ from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, divide
 from gpd_spassoc.stats.flows.dissimilarity import Dissimilarity
 
 COUNT, EFFECT, OWN_PAIR, VECTORS = 0, 1, 2, slice(3, None)  # the columns of features
+DEPTH, RANK = 10, 125  # 1,024 bins, and with the first three columns, 128 features
 MEMBERS = 4  # that stand for a bin when phi between bins is measured
 
 
 @dataclass(frozen=True)
-class Codebook:
+class Bins:
     """A tree of cuts, whose node i has the children 2i and 2i + 1, and whose leaves are bins."""
 
     cut_terms: Indices
@@ -35,14 +36,14 @@ class Codebook:
     values: Vector
 
     @classmethod
-    def of(cls, phi: Dissimilarity, terms: Matrix, depth: int, rank: int) -> Codebook:
-        """Learn 2**depth bins from some flows. Each cut is at the mean of the widest term."""
+    def of(cls, phi: Dissimilarity, terms: Matrix) -> Bins:
+        """Learn the bins from some flows. Each cut is at the mean of the term that varies most."""
         terms = terms[:, np.lexsort(terms)]  # so that the order of rows cannot matter
-        bins = 2**depth
+        bins = 2**DEPTH
         cut_terms, cuts = np.zeros(bins, np.intp), np.full(bins, np.inf)
         node = np.ones(terms.shape[1], np.intp)
         each_flow = np.arange(len(node))
-        for _ in range(depth):
+        for _ in range(DEPTH):
             nodes, place, counts = np.unique(node, return_inverse=True, return_counts=True)
             means = np.array([np.bincount(place, term) / counts for term in terms])
             squares = [np.bincount(place, gaps**2) for gaps in terms - means[:, place]]
@@ -52,16 +53,22 @@ class Codebook:
             cuts[nodes] = np.where(varies, means[widest, np.arange(len(nodes))], np.inf)
             node = 2 * node + (terms[cut_terms[node], each_flow] > cuts[node])
         used, code = np.unique(node - bins, return_inverse=True)
-        found, values = _features(_between_bins(phi, terms, code), np.bincount(code), rank)
-        features = np.zeros((bins, found.shape[1]))
-        features[used] = found
-        return cls(cut_terms, cuts, features, values)
+        found, values = _features(_between_bins(phi, terms, code), np.bincount(code))
+        of_bins = np.zeros((bins, found.shape[1]))
+        of_bins[used] = found
+        return cls(cut_terms, cuts, of_bins, values)
+
+    def leading(self, rank: int) -> Bins:
+        """With only so many eigenvectors, which is quicker to sum."""
+        features = self.features[:, : VECTORS.start + rank].copy()
+        features[:, OWN_PAIR] = features[:, VECTORS] ** 2 @ self.values[:rank]
+        return replace(self, features=features, values=self.values[:rank])
 
     def codes(self, terms: Matrix) -> Indices:
         """The bin of each flow."""
         node = np.ones(terms.shape[1], np.intp)
         each_flow = np.arange(len(node))
-        for _ in range(len(self.cuts).bit_length() - 1):
+        for _ in range(DEPTH):
             node = 2 * node + (terms[self.cut_terms[node], each_flow] > self.cuts[node])
         return node - len(self.cuts)
 
@@ -98,12 +105,13 @@ def _between_bins(phi: Dissimilarity, terms: Matrix, code: Indices) -> Matrix:
     return np.asarray(total) * phi.unit / (MEMBERS * (MEMBERS - 1))
 
 
-def _features(between: Matrix, counts: Indices, rank: int) -> tuple[Matrix, Vector]:
+def _features(between: Matrix, counts: Indices) -> tuple[Matrix, Vector]:
+    """The split of phi between bins: each bin's features, and the leading eigenvalues."""
     shares = counts / counts.sum()
     effects = between @ shares - shares @ between @ shares / 2
     residuals = between - effects - effects[:, None]
     root = np.sqrt(shares)
     values, vectors = np.linalg.eigh(root[:, None] * residuals * root)
-    leading = np.argsort(-np.abs(values))[:rank]
+    leading = np.argsort(-np.abs(values))[:RANK]
     values, u = values[leading], vectors[:, leading] / root[:, None]
     return np.column_stack([np.ones(len(u)), effects, u**2 @ values, u]), values

@@ -1,0 +1,120 @@
+"""Count the trips on each flow's route: those with both ends within the radius of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import scipy
+
+from gpd_spassoc._messages import check_size
+from gpd_spassoc._tasks import run
+from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, ranges, renumber, row_sums
+from gpd_spassoc.stats.flows import grid
+from gpd_spassoc.stats.flows.trips import TripTable
+from gpd_spassoc.stats.space import Space
+
+TILE = 64  # nearby sites that are counted together
+MOST_PAIRS = 1e11
+
+
+class Routes:
+    """The routes of a table's entries: between its own sites, or if they are many, their cells."""
+
+    def __init__(self, table: TripTable, radius: float, approximate: bool) -> None:
+        self.radius, self.table = radius, table
+        self.entry: Indices | slice = slice(None)  # in `self.table`, of each of the given entries
+        self._cells: tuple[Indices, Indices] | None = None
+        pairs = table.trips.nnz * table.destinations.sampled_counts(radius).mean()
+        if not (approximate and grid.needs_cells("routes", pairs)):
+            check_size("This radius", pairs, "pairs", MOST_PAIRS, "Leave approximate=True.")
+            return
+        size = grid.cell_size(radius, ends=2)
+        origins, start = grid.snapped(table.origins, size, row_sums(table.trips))
+        destinations, end = grid.snapped(table.destinations, size, row_sums(table.trips.T))
+        self._cells = start, end
+        self.table = TripTable.between(origins, destinations, *self._trips_of(table))
+        self.entry = self.table.entries(start[table.origin], end[table.destination])
+
+    def layer(self, tables: Iterable[TripTable]) -> Sparse:
+        """Other trips between the given table's sites, added up for `count`."""
+        layers = (self.table.with_trips(*self._trips_of(each)).trips for each in tables)
+        return sum(layers, start=next(layers))
+
+    def _trips_of(self, table: TripTable) -> tuple[Indices, Indices, Vector]:
+        if self._cells is None:
+            return table.origin, table.destination, table.volume
+        return self._cells[0][table.origin], self._cells[1][table.destination], table.volume
+
+    def count(self, layers: Sequence[Sparse], with_own_trip: Sequence[bool]) -> Matrix:
+        """The trips of each layer on each entry's route, as layer x entry.
+
+        A simulated layer has a trip in place of the entry's own, among those that leave its
+        origin. Without `with_own_trip`, the average such trip is left out.
+
+        A tile of origins first sums the trips that arrive at each destination from each of its
+        circles. A route's count is the sum of those over its circle of destinations. That circle
+        is a few runs of neighbours in a list, so each run is a difference of two running totals.
+        """
+        origins, destinations, trips = self.table.origins, self.table.destinations, self.table.trips
+        place, runs, first, after = _circles_as_runs(destinations, self.radius)
+        leaving = row_sums(trips)
+        counts = np.zeros((len(layers), trips.nnz))
+
+        def count_tile(tile: Indices) -> None:
+            others = origins.around(tile, self.radius)
+            inside = origins.within(tile, others, self.radius)
+            in_a_circle = inside.any(axis=0)
+            others, inside = others[in_a_circle], inside[:, in_a_circle].T.astype(float, order="C")
+            degree = trips.indptr[tile + 1] - trips.indptr[tile]
+            entries = ranges(trips.indptr[tile], degree)
+            ends = trips.indices[entries]
+            lengths = runs[ends + 1] - runs[ends]
+            each_run = ranges(runs[ends], lengths)
+            circle = np.repeat(np.arange(len(tile)), degree).repeat(lengths)
+            for total, layer, with_own in zip(counts, layers, with_own_trip, strict=True):
+                weights = inside if with_own else inside - (others[:, None] == tile) / leaving[tile]
+                bounds = first[each_run], after[each_run]
+                in_runs = _sums_in_runs(layer[others], place, weights, circle, *bounds)
+                total[entries] = np.add.reduceat(in_runs, np.cumsum(lengths) - lengths)
+
+        list(run(count_tile, origins.tiles(TILE), "counting"))
+        return counts[:, self.entry]
+
+
+def _sums_in_runs(
+    trips: Sparse, place: Indices, weights: Matrix, circle: Indices, first: Indices, after: Indices
+) -> Matrix:
+    """For each run of destinations, the trips into it from one circle: one column of `weights`."""
+    # Only the ends of runs are looked up, so all destinations between two of them count as one.
+    edges, edge = renumber(np.concatenate([first, after]), len(place) + 1)
+    if len(place) > 10 * trips.nnz:
+        stretch = edges.searchsorted(place[trips.indices], "right")
+    else:  # the same from a table, which is far quicker once it is made
+        stretch = np.cumsum(np.bincount(edges, minlength=len(place)))[place][trips.indices]
+    shape = trips.shape[0], len(edges) + 1
+    totals = scipy.sparse.csr_array((trips.data, stretch, trips.indptr), shape).T @ weights
+    np.cumsum(totals, axis=0, out=totals)
+    return totals[edge[len(first) :], circle] - totals[edge[: len(first)], circle]
+
+
+def _circles_as_runs(sites: Space, radius: float) -> tuple[Indices, Indices, Indices, Indices]:
+    """List the sites so that near ones are side by side, and cut each circle into runs there.
+
+    The results are each site's place in the list; where its runs begin, as a sparse matrix's
+    pointers; and each run's first place, and the place after its last.
+    """
+    order = scipy.spatial.cKDTree(sites.points, leafsize=1).indices
+    place = np.argsort(order)
+
+    def of_tile(tile: Indices) -> Matrix:
+        near = np.sort(place[sites.around(tile, radius)])
+        circle, member = np.nonzero(sites.within(tile, order[near], radius))
+        site, member = tile[circle], near[member]
+        begins = np.append(True, (np.diff(circle) != 0) | (np.diff(member) != 1))
+        ends = np.append(begins[1:], True)
+        return np.array([site[begins], member[begins], member[ends] + 1], np.int32)
+
+    site, first, after = np.hstack(list(run(of_tile, sites.tiles(TILE), "circles")))
+    by_site = np.argsort(site, kind="stable")
+    return place, np.append(0, np.cumsum(np.bincount(site))), first[by_site], after[by_site]
