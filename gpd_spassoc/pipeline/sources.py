@@ -66,7 +66,8 @@ SOURCES = {
     "(LOSH). The Annals of Regional Science 48, 529-539.",
     "Ripley": "Ripley, B. D. (1977). Modeling spatial patterns. Journal of the Royal Statistical "
     "Society B 39, 172-212.",
-    "Tao and Thill": "Tao and Thill, for the local K function of flows.",
+    "Tao and Thill": "Tao, R. and Thill, J.-C. (2016). Spatial cluster detection in spatial flow "
+    "data. Geographical Analysis 48, 355-372.",
     "Tiefelsdorf and Griffith": "Tiefelsdorf, M. and Griffith, D. A. (2007). Semiparametric "
     "filtering of spatial autocorrelation: the eigenvector approach. Environment and Planning A "
     "39, 1193-1221.",
