@@ -57,6 +57,7 @@ nav:
       - data.md
       - limits.md
   - Background:
+      - upgrading.md
       - switching.md
       - differences.md
       - speed.md

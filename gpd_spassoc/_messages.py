@@ -12,6 +12,10 @@ from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
+from gpd_spassoc._memory import free_bytes
+
+WORTH_ASKING = 1e8  # bytes, for a job to look at the free memory
+
 Held = list[tuple[str, type[Warning]]]
 _held: ContextVar[Held | None] = ContextVar("held", default=None)
 
@@ -51,6 +55,11 @@ def advise(message: str) -> None:
     warn(message, SpassocAdvice)
 
 
+def advise_unused(option: str, why: str) -> None:
+    """For an option that was given, and can do nothing in this call."""
+    advise(f"{option}= has no effect here: {why}.")
+
+
 @contextmanager
 def quietly() -> Iterator[Held]:
     """Hold back our warnings in this thread. Python's own filters belong to the whole process."""
@@ -64,12 +73,12 @@ def quietly() -> Iterator[Held]:
 
 def check_choice(option: str, value: Any, choices: Collection[Any]) -> None:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
-        raise ValueError(f"{option}={value!r} is not one of {listed(choices, most=20)}.")
+        raise ValueError(f"{option}={shown(value)} is not one of {listed(choices, most=20)}.")
 
 
 def check_count(option: str, value: Any, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ValueError(f"{option}={value!r} must be a whole number, at least {least}.")
+        raise ValueError(f"{option}={shown(value)} must be a whole number, at least {least}.")
 
 
 def check_between(option: str, value: Any, low: float, high: float = float("inf")) -> None:
@@ -80,15 +89,29 @@ def check_between(option: str, value: Any, low: float, high: float = float("inf"
         or not low < float(value) < high
     ):
         wanted = f"above {low:g}" if high == float("inf") else f"between {low:g} and {high:g}"
-        raise ValueError(f"{option}={value!r} must be a number {wanted}.")
+        raise ValueError(f"{option}={shown(value)} must be a number {wanted}.")
 
 
-def check_size(job: str, size: float, unit: str, limit: float, way_out: str) -> None:
-    """Refuse a job that cannot fit, before it allocates."""
+def check_size(
+    job: str, size: float, unit: str, limit: float, way_out: str, bytes_each: float = 0
+) -> None:
+    """Refuse a job that cannot fit, before it allocates: past a fixed limit, or the free memory."""
+    if size * bytes_each > WORTH_ASKING and (fits := free_bytes() / bytes_each) < limit:
+        limit, unit = (
+            fits,
+            f"{unit}, for the {fits * bytes_each / 1e9:.1f} GB of memory that is free",
+        )
     if size > limit:
         raise TooLarge(
             f"{job} is too large: about {size:.3g} {unit}, and the limit is {limit:.3g}. {way_out}"
         )
+
+
+def shown(value: Any) -> str:
+    """A value for a message. A frame or an array is only named."""
+    if getattr(value, "ndim", 0):
+        return f"<a {type(value).__name__}>"
+    return f"{value!r:.80}"
 
 
 def listed(items: Iterable[Any], most: int = 8) -> str:

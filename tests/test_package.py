@@ -48,6 +48,7 @@ CLASSES = """
 """
 # A part of the package may import only those on earlier lines, and itself.
 LAYERS = [
+    ["_memory"],
     ["_messages"],
     ["_tasks"],
     ["stats"],

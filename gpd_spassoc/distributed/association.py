@@ -17,6 +17,7 @@ from gpd_spassoc.distributed.routing import Partition, Tile
 from gpd_spassoc.distributed.summaries import Moments, Sample, SampledSummary
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames.codes import advise_on_codes
 from gpd_spassoc.graphs import files, links, specs, transforms
 from gpd_spassoc.graphs.specs import CONTIGUITY, Spec, Weights
 from gpd_spassoc.pipeline import results
@@ -115,7 +116,7 @@ def _first_pass(
         for name, values in zip(
             group, np.vstack([sample.table, sums.low, sums.high]).T, strict=True
         ):
-            columns.advise_on_codes(values, name)
+            advise_on_codes(values, name)
     if layout.spec and layout.spec.radius:
         units.warn_if_distorted(centers.table, crs)
     found = [

@@ -35,17 +35,20 @@ def flows(
     ax: Axes,
     alpha: float,
     legend: bool,
+    widest: float | None = None,
 ) -> Axes:
-    """`unit` is what the key to widths counts."""
+    """`unit` is what the key to widths counts, and `widest` the largest flow's, in points."""
     volume = np.ones(len(ends.origin)) if volume is None else volume
     shown = ends.known & (volume > 0)
-    lines = _lines(ends)[shown]
+    lines = positions(ends)[shown]
     view = View.of(lines)
     strokes = Strokes.of(lines, classes.codes[shown], volume[shown])
     _frame(ax, view, ends, strokes.complete)
     moving = (strokes.lines[:, 0] != strokes.lines[:, 1]).any(axis=1)
     # Flows within a zone, often the largest, are dots, and do not set the scale.
     scale = WidthScale.of(strokes.lines[moving], strokes.sizes[moving], view)
+    if widest is not None:
+        scale = scale._replace(widest=widest)
     for code in classes.layers():
         still = (strokes.codes == code) & ~moving
         if still.any():
@@ -63,7 +66,8 @@ def flows(
             classes.faint(code),
             alpha,
         )
-    handles = [_handle(*entry, name) for name, entry in classes.legend().items()]
+    drawn = classes._replace(codes=classes.codes[shown])
+    handles = [_handle(*entry, name) for name, entry in drawn.legend().items()]
     if moving.any() and scale.largest > 2 * (smallest := strokes.sizes[moving][0]):
         handles += _width_key(scale, smallest, unit)
     return canvas.finish_map(ax, classes.title, handles if legend else ())
@@ -74,14 +78,14 @@ def corridors(ends: Ends, volume: Vector, means: Ends, sizes: Vector, ax: Axes) 
     from matplotlib.patheffects import withStroke
 
     shown = ends.known & (volume > 0)
-    lines = _lines(ends)[shown]
+    lines = positions(ends)[shown]
     view = View.of(lines)
     strokes = Strokes.of(lines, np.zeros(len(lines), int), volume[shown])
     _frame(ax, view, ends, strokes.complete)
     thin = WidthScale.of(strokes.lines, strokes.sizes, view)
     _draw(ax, strokes.lines, np.minimum(thin(strokes.sizes), 1), GREY, view, faint=True)
 
-    smallest_first = _lines(means, like=ends)[::-1]
+    smallest_first = positions(means, like=ends)[::-1]
     scale = WidthScale(sizes.max(initial=1), 5.0)
     _arrows(ax, smallest_first, scale(sizes[::-1]), DEEP_BLUE, np.full(len(sizes), 0.85))
     for number, (start, end) in enumerate(smallest_first[::-1][:NUMBERED], start=1):
@@ -106,16 +110,12 @@ def corridors(ends: Ends, volume: Vector, means: Ends, sizes: Vector, ax: Axes) 
     return canvas.finish_map(ax, counted(len(sizes), "corridor"), handles)
 
 
-def _lines(ends: Ends, like: Ends | None = None) -> Matrix:
+def positions(ends: Ends, like: Ends | None = None) -> Matrix:
     """Flow x end x coordinate. Flows around the antimeridian are drawn on one side of it."""
-    start, longitudes = ends.origin, (like or ends).origin[:, 0]
-    longitudes = longitudes[~np.isnan(longitudes)]
-    if (
-        units.in_degrees(ends.crs)
-        and len(longitudes)
-        and np.ptp(longitudes % 360) < np.ptp(longitudes) / 2
-    ):
-        start = np.column_stack([start[:, 0] % 360, start[:, 1]])
+    start = ends.origin
+    if units.in_degrees(ends.crs):
+        x = geometry.one_side(start[:, 0], (like or ends).origin[:, 0])
+        start = np.column_stack([x, start[:, 1]])
     return np.stack([start, geometry.short_way(start, ends.destination, ends.crs)], axis=1)
 
 
@@ -218,9 +218,9 @@ def _frame(ax: Axes, view: View, ends: Ends, complete: bool) -> None:
     notes = [f"{counted(view.strays, 'flow')} beyond this view"] if view.strays else []
     if not complete:
         notes.append("a sample of the flows is drawn")
-    if notes:
-        place = {"transform": ax.transAxes, "ha": "center", "va": "top"}
-        ax.text(0.5, 0, "; ".join(notes), place, fontsize="x-small", color="#666666")
+    if unknown := int((~ends.known).sum()):
+        notes.append(f"{counted(unknown, 'flow')} with an unknown end not drawn")
+    canvas.note_below(ax, notes)
     underneath = ax.has_data() and ax.get_autoscale_on() and not view.strays
     if underneath and max(ax.dataLim.size) <= WIDER_VIEW * (view.high - view.low).max():
         ax.update_datalim([view.low, view.high])

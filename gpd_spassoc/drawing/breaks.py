@@ -45,13 +45,13 @@ def by_value(values: Vector, scheme: str | None, k: int) -> tuple[Indices, dict[
 
 def _cuts(known: Vector, scheme: str, k: int) -> Vector:
     """The inner edges of the classes."""
-    name = scheme.lower().replace("_", "")
+    name = str(scheme).lower().replace("_", "")
     if name == "quantiles":
         return np.quantile(known, np.arange(1, k) / k)
     if name == "equalinterval":
         return np.linspace(known.min(), known.max(), k + 1)[1:-1]
     try:
-        return np.asarray(require("mapclassify", "all").classify(known, scheme, k=k).bins[:-1])
+        return np.asarray(require("mapclassify", "all").classify(known, str(scheme), k=k).bins[:-1])
     except (KeyError, ValueError) as error:
         raise ValueError(
             f"scheme={scheme!r} is not 'quantiles', 'equal_interval', or one that mapclassify can "

@@ -47,7 +47,8 @@ def text(words: object, width: int | None = None) -> str:
     """Users' text stays text: matplotlib would read what lies between dollar signs as maths."""
     lines = str(words).splitlines()
     wrapped = lines if width is None else [textwrap.fill(line, width) for line in lines]
-    return "\n".join(wrapped).replace("$", r"\$")
+    plain = "\n".join(wrapped).replace("$", r"\$")
+    return "\u200b" + plain if plain.startswith("_") else plain  # a legend would leave it out
 
 
 def _slot(ax: Axes) -> Any:
@@ -72,6 +73,12 @@ def finish_map(ax: Axes, title: str, handles: Sequence[Any] = ()) -> Axes:
     if handles:
         legend_beside(ax, handles)
     return ax
+
+
+def note_below(ax: Axes, notes: Sequence[str]) -> None:
+    if notes:
+        place = {"transform": ax.transAxes, "ha": "center", "va": "top"}
+        ax.text(0.5, 0, "; ".join(notes), place, fontsize="x-small", color="#666666")
 
 
 def legend_beside(ax: Axes, handles: Sequence[Any]) -> None:

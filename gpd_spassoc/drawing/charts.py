@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CURVES = [(DEEP_BLUE, "o"), (VERMILION, "s"), ("#009e73", "^"), ("#cc79a7", "D")]
+BANDS = {"two-sided": (1.96, 1.96), "greater": (4, 1.645), "less": (1.645, 4)}  # that hold 95%
 GUIDE: dict[str, Any] = {"color": canvas.LINE_GREY, "linewidth": 0.8, "zorder": 0.5}
 
 
@@ -96,15 +97,18 @@ def variogram(
     return _legend(ax)
 
 
-def correlogram(table: pd.DataFrame, col: Hashable, unit: str, ax: Axes | None) -> Axes:
+def correlogram(
+    table: pd.DataFrame, col: Hashable, alternative: str, unit: str, ax: Axes | None
+) -> Axes:
     by_order = "order" in table
     ax = canvas.chart(ax, f"Correlogram of {col}", "Links apart", "Moran's I")
     table = table.dropna(subset="statistic")
-    x, band = table["order" if by_order else "distance"], 1.96 * table["std"]
+    x = table["order" if by_order else "distance"]
+    below, above = BANDS[alternative]
     ax.fill_between(
         x,
-        table["expected"] - band,
-        table["expected"] + band,
+        table["expected"] - below * table["std"],
+        table["expected"] + above * table["std"],
         color=GREY,
         label="95% of random maps",
     )

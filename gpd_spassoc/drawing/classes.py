@@ -44,6 +44,11 @@ class Classes(NamedTuple):
         if cmap is not None:
             own = [name for name in self.names if name not in BACKGROUND]
             found |= zip(own, from_cmap(cmap, len(own)), strict=True)
+        if not isinstance(colors, Mapping | None):
+            raise TypeError(
+                f"colors= takes a dict of classes and colours, and the classes are "
+                f"{listed(found, 20)}. For a list of colours, use cmap=ListedColormap([...])."
+            )
         for name, color in (colors or {}).items():
             if str(name) not in found and name not in COLORS:
                 raise ValueError(
@@ -120,7 +125,7 @@ def classify(
         return _with_blanks(
             f"{title}\np-value, no correction", np.isnan(p), codes, P_CLASSES, shown
         )
-    if note is not None:
+    if note is not None and _labels_fit(frame, result, note):
         title += (
             f"\n{100 * note.alpha:g}% level, {CORRECTIONS.get(str(note.adjust), 'no correction')}"
         )
@@ -131,6 +136,21 @@ def classify(
         names = [label for label in COLORS if label == "missing" or (labels == label).any()]
     codes = pd.Index(names).get_indexer(labels.astype(object).where(labels.notna(), "missing"))
     return Classes(title, codes % len(names), names, [COLORS[label] for label in names], shown)
+
+
+def _labels_fit(frame: pd.DataFrame, name: str, note: notes.Note) -> bool:
+    """Whether the labels follow the note's level. After a `concat`, some may have had another."""
+    if not {f"{name}_p", f"{name}_p_cluster"} & set(frame.columns):
+        return True
+    labels = frame[f"{name}_label"]
+    labelled, plain = ~labels.isin(BACKGROUND).to_numpy(), (labels == BACKGROUND[0]).to_numpy()
+    by_q = note.adjust == "fdr" and f"{name}_q" in frame.columns
+    p = columns.numbers(frame[f"{name}_q"]) if by_q else _p_values(frame, name)
+    if (p[labelled] > note.alpha).any():
+        return False
+    if by_q or note.adjust is None:
+        return not (p[plain] <= note.alpha).any()
+    return bool(note.by) or not (p[plain] < np.nanmax(p[labelled], initial=0)).any()
 
 
 def _of_a_column(column: pd.Series, scheme: str | None, k: int) -> Classes:

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import check_size, require
+from gpd_spassoc._messages import check_size, counted, require, shown
 from gpd_spassoc.drawing.canvas import LINE_GREY
 from gpd_spassoc.drawing.classes import Classes
 from gpd_spassoc.drawing.lines import View
-from gpd_spassoc.frames import columns, geometry
+from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Matrix, Vector
@@ -39,9 +39,11 @@ STYLES = """<style>
 
 def inert(value: Any) -> str:
     """Text that stays text in HTML, in JavaScript strings and in folium's templates."""
-    if value is None or value is pd.NA or value != value:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
-    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    text = str(value)
+    if isinstance(value, float | np.floating):
+        text = f"{value:,.0f}" if 9999.5 <= abs(float(value)) < 1e15 else f"{value:.4g}"
     return re.sub(r"[^\w .,()-]", lambda found: f"&#{ord(found[0])};", text)
 
 
@@ -49,7 +51,7 @@ class Look(NamedTuple):
     """The user's choices for a web map."""
 
     tooltip: Columns | None
-    tiles: str | None
+    tiles: Any
     canvas: Map | None
     alpha: float | None
     legend: bool
@@ -72,6 +74,10 @@ def draw(
         MOST_SHAPES,
         "Filter the rows first, or use plot().",
     )
+    if not isinstance(look.tiles, str | folium.TileLayer | None) and not hasattr(
+        look.tiles, "build_url"
+    ):
+        raise TypeError(f"tiles= takes a base map's name, or None, not {shown(look.tiles)}.")
     there = geometry.present(shapes)
     if not there.any():
         raise ValueError("There is no geometry to draw.")
@@ -88,6 +94,7 @@ def draw(
         )
     else:
         shapes = np.asarray(gpd.GeoSeries(shapes, crs=crs).to_crs(4326).array)
+        shapes = _on_one_side(shapes, directed)
         canvas = look.canvas or folium.Map(tiles=look.tiles, prefer_canvas=True, zoomSnap=0.25)
     view = View.of(_ends(shapes[there])) if directed else None
     box = shapely.total_bounds(shapes) if view is None else np.array([view.low, view.high])
@@ -125,10 +132,23 @@ def draw(
     page: Any = canvas.get_root()
     earlier = sum(name.startswith(LEGEND) for name in page.html._children)
     if look.legend:
+        classes = classes._replace(codes=classes.codes[there])
         page.html.add_child(
-            folium.Element(STYLES + _legend(classes, earlier)), f"{LEGEND}{earlier}"
+            folium.Element(STYLES + _legend(classes, earlier, int((~there).sum()))),
+            f"{LEGEND}{earlier}",
         )
     return canvas
+
+
+def _on_one_side(shapes: Vector, directed: bool) -> Vector:
+    """Shapes around the antimeridian, drawn side by side and not across the whole world."""
+    xy = shapely.get_coordinates(shapes)
+    if directed:
+        xy[::2, 0] = geometry.one_side(xy[::2, 0], xy[::2, 0])
+        xy[1::2] = geometry.short_way(xy[::2], xy[1::2], units.parse_crs(4326))
+    else:
+        xy[:, 0] = geometry.one_side(xy[:, 0], xy[:, 0])
+    return shapely.set_coordinates(shapely.force_2d(shapes), xy)
 
 
 def _styled(
@@ -176,11 +196,13 @@ def _with_heads(lines: Vector, crs: Crs) -> Vector:
     return shapely.linestrings(np.stack([path.real, path.imag], axis=2))
 
 
-def _legend(classes: Classes, earlier: int) -> str:
+def _legend(classes: Classes, earlier: int, nowhere: int) -> str:
     """Each layer's legend takes the next corner."""
     rows = [f"<b>{inert(line)}</b>" for line in classes.title.splitlines()] + [
         f'<span style="background:{color}"></span>{inert(label)}'
         for label, color in classes.legend().values()
     ]
+    if nowhere:
+        rows.append(f"{counted(nowhere, 'row')} with no place not drawn")
     corner = CORNERS[earlier % len(CORNERS)]
     return f'<div class="spassoc-legend" style="{corner}">{"<br>".join(rows)}</div>'

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import scipy
 
+from gpd_spassoc._messages import counted
 from gpd_spassoc.drawing import canvas
 from gpd_spassoc.drawing.classes import Classes
 from gpd_spassoc.drawing.palettes import BLUE, DEEP_BLUE, GREY, VERMILION
@@ -41,6 +42,8 @@ def classified(
     """A map with a colour for each class."""
     for code in classes.layers():
         _paint(gdf.geometry[classes.codes == code], classes.colors[code], ax, len(gdf), **style)
+    if nowhere := int((~geometry.present(np.asarray(gdf.geometry.array))).sum()):
+        canvas.note_below(ax, [f"{counted(nowhere, 'row')} with no geometry not drawn"])
     return canvas.finish_map(ax, classes.title, _swatches(classes, style) if legend else ())
 
 

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from gpd_spassoc._messages import shown
+
 Frame = TypeVar("Frame", bound=pd.DataFrame)
 
 MOST_INSERTS = 100
@@ -29,5 +31,7 @@ def annotate(frame: Frame, columns: Mapping[str, Any]) -> Frame:
 
 def check_name(name: Any) -> str:
     if not isinstance(name, str) or not name:
-        raise ValueError(f"name={name!r} must be text: it is the prefix of the result's columns.")
+        raise ValueError(
+            f"name={shown(name)} must be text: it is the prefix of the result's columns."
+        )
     return name

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import difflib
-import re
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import Untestable, advise, counted, listed, warn
+from gpd_spassoc._messages import Untestable, counted, listed, shown, warn
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 
 Columns: TypeAlias = Hashable | Iterable[Hashable]
 
 FEWEST_ROWS = 4
-# Runs of nines, the US census's runs of other digits, and the ends of the integer types.
-NO_DATA = r"-99|-?999+(\.9+)?|-(\d)\2{5,}|-3276[78]|32767|65535|-214748364[78]|2147483647"
-FAR_OFF = 3  # times the range of the other values
 
 
 class UnknownColumn(KeyError, ValueError):
@@ -49,6 +45,8 @@ def column_names(frame: pd.DataFrame, cols: Columns) -> list[Hashable]:
         raise ValueError("Name at least one column.")
     have = list(frame.columns)
     for name in names:
+        if not pd.api.types.is_hashable(name):
+            raise TypeError(f"Give column names, not {shown(name)}.")
         if name not in have:
             by_text = {str(column).lower(): column for column in have}
             close = difflib.get_close_matches(str(name).lower(), by_text)
@@ -187,24 +185,14 @@ def check_amounts(values: Vector, name: Hashable) -> None:
         )
 
 
-def advise_on_codes(values: Vector, name: Hashable) -> None:
-    """Look out for numbers that files use for "no data"."""
-    rest, codes = values, []
-    while len(rest) and (found := [v for v in {rest.min(), rest.max()} if _looks_like_a_code(v)]):
-        codes += found
-        rest = rest[~np.isin(rest, found)]
-    if not codes or len(rest) < FEWEST_ROWS:
-        return
-    low, high = rest.min(), rest.max()
-    for code in sorted(codes):
-        if max(low - code, code - high) > FAR_OFF * (high - low) or code < 0 <= low:
-            rows = counted(int((values == code).sum()), "row")
-            advise(
-                f"Column {name!r} holds {code:.10g} in {rows}, and otherwise runs from {low:.4g} "
-                f"to {high:.4g}. If that is a code for missing data, replace it with NaN."
-            )
-
-
-def _looks_like_a_code(value: float) -> bool:
-    text = f"{value:.10g}"
-    return abs(value) > 1e30 or bool(re.fullmatch(NO_DATA, text))
+def at_risk(population: Vector, events: Vector, per: Hashable, missing: str) -> Mask:
+    """The rows where somebody lives. The others are reported, with the events that they hold."""
+    empty = population == 0
+    if empty.any():
+        what = f"{counted(int(empty.sum()), 'row')} where {per!r} is 0"
+        lost = np.nansum(events[empty])
+        what += f", which hold {lost:,.6g} of the events" if lost else ""
+        if missing == "raise":
+            raise ValueError(f"Found {what}. Drop them, or pass missing='omit'.")
+        warn(f"Left out {what}: with nobody at risk there is no rate.")
+    return ~empty

@@ -10,10 +10,11 @@ import pandas as pd
 import pyproj
 import shapely
 
+from gpd_spassoc._messages import advise
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.columns import refuse_lazy
 from gpd_spassoc.frames.units import Crs
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, row_hashes
 from gpd_spassoc.stats.space import Space
 
 POINT, LINES, POLYGONS, COLLECTION = 0, (1, 5), (3, 6), 7  # shapely's type ids
@@ -85,6 +86,27 @@ def centers(shapes: Vector, crs: Crs) -> Matrix:
     return xy
 
 
+def centers_or_nan(shapes: Vector, crs: Crs) -> Matrix:
+    there = present(shapes)
+    xy = np.full((len(shapes), 2), np.nan)
+    xy[there] = centers(shapes[there], crs)
+    return xy
+
+
+def are_stacked(shapes: Vector) -> bool:
+    """Whether most places have several rows, as in a panel. Events may share an address."""
+    shapes = shapes[present(shapes)]
+    box, _ = pd.factorize(row_hashes(np.ascontiguousarray(shapely.bounds(shapes)) + 0.0))
+    copies = np.bincount(box)
+    if not len(box) or (copies[box] > 1).mean() <= 1 / 2:
+        return False
+    if shapely.get_dimensions(shapes[0]) == 0:
+        return bool(len(copies) > 3 and np.bincount(copies)[2:].max() > 0.8 * len(copies))
+    first = np.unique(box, return_index=True)[1][box]
+    later = np.flatnonzero(first != np.arange(len(box)))[:: 1 + len(box) // 200]
+    return bool(shapely.equals_exact(shapes[later], shapes[first[later]], 0).mean() > 1 / 2)
+
+
 def center_space(shapes: Vector, crs: Crs) -> Space:
     return units.space_of(centers(shapes, crs), crs)
 
@@ -102,6 +124,13 @@ def other_shapes(given: Any, crs: Crs, option: str) -> gpd.GeoSeries:
         raise ValueError(
             f"{option}= has a CRS, but the data have none to match it to. {units.SET_CRS}."
         )
+    if series.crs is None and crs is not None and len(xy := series.get_coordinates().to_numpy()):
+        in_degrees = units.in_degrees(crs)
+        if np.abs(xy).max() > 360 if in_degrees else units.look_like_degrees(xy) and (xy % 1).all():
+            advise(
+                f"{option}= has no CRS, and was taken to be in that of the data, {crs.name}. Its "
+                "coordinates do not look like it. Give it its own, with .set_crs(...)."
+            )
     return series if series.crs is None or series.crs == crs else series.to_crs(crs)
 
 
@@ -142,6 +171,14 @@ def area_of(area: Any, crs: Crs) -> float:
     if not 0 < size < np.inf:
         raise ValueError("area= must be a positive number, in squared distance units, or polygons.")
     return size
+
+
+def one_side(x: Vector, like: Vector) -> Vector:
+    """Longitudes with no jump at the antimeridian, if those of `like` lie around it."""
+    like = like[~np.isnan(like)]
+    if not len(like) or np.ptp(like % 360) >= np.ptp(like) / 2:
+        return x
+    return x % 360 - 360 * (np.median(like % 360) > 200)
 
 
 def short_way(start: Matrix, end: Matrix, crs: Crs) -> Matrix:

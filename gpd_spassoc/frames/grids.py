@@ -64,8 +64,11 @@ class Canvas(NamedTuple):
 
 def cover(
     xy: Matrix, crs: Crs, size: float, grid: Tessellation, area: shapely.Geometry | None
-) -> tuple[Vector, Indices]:
-    """Cells over the area, or else over the points' hull; and each point's cell, or -1."""
+) -> tuple[Vector, Vector, Indices]:
+    """Cells over the area, or else over the points' hull.
+
+    The results are the cells, the share of each that is inside, and each point's cell or -1.
+    """
     if area is not None:  # its edges will bend
         area = shapely.segmentize(area, np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max() / 500)
     canvas = Canvas.of(xy if area is None else shapely.get_coordinates(area), crs, size)
@@ -86,7 +89,7 @@ def cover(
 
     bounds = np.reshape(region.bounds, (2, 2))
     count = np.prod(np.ptp(bounds, axis=0) / (1, grid.row_height) + 1)
-    check_size("This grid", count, "cells", MOST_CELLS, "Use larger ones, or a smaller area=.")
+    check_size("This grid", count, "cells", MOST_CELLS, "Use larger ones, or a smaller area=.", 600)
     low, high = grid.holding(bounds) + np.array([[-1], [2]])
     width, height = high - low
     cells = np.column_stack(np.divmod(np.arange(width * height), width)[::-1]) + low
@@ -95,14 +98,18 @@ def cover(
 
     shapely.prepare(region)
     used = shapely.intersects(region, shapes) & ~shapely.touches(region, shapes)
-    if area is not None:
-        at_edge = used & ~shapely.contains(region, shapes)
-        shapes[at_edge] = geometry.main_parts(shapely.intersection(shapes[at_edge], region))[0]
     if area is None:
         used[number] = True
-    elif len(astray := np.flatnonzero(~used[number])):  # on the very edge of the area
+    coverage = np.ones(len(shapes))
+    if region.area:  # events on one line have no inside to measure by
+        at_edge = used & ~shapely.contains(region, shapes)
+        inner = geometry.main_parts(shapely.intersection(shapes[at_edge], region))[0]
+        coverage[at_edge] = np.minimum(shapely.area(inner) / grid.row_height, 1)
+        if area is not None:
+            shapes[at_edge] = inner
+    if len(astray := np.flatnonzero(~used[number])):  # on the very edge of the area
         nearest = shapely.STRtree(shapes[used]).nearest(shapely.points(points[inside][astray]))
         number[astray] = np.flatnonzero(used)[nearest]
     cell = np.full(len(xy), -1)
     cell[inside] = (np.cumsum(used) - 1)[number]
-    return shapely.transform(shapes[used], canvas.back), cell
+    return shapely.transform(shapes[used], canvas.back), coverage[used], cell

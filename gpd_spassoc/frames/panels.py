@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from gpd_spassoc._messages import counted, listed, warn
-from gpd_spassoc.frames import columns, geometry, times
+from gpd_spassoc.frames import columns, geometry, periods, times
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, pair_keys
 
 FEWEST_STEPS = 4
@@ -41,7 +41,7 @@ class Panel(NamedTuple):
         )
         known = np.flatnonzero(when.notna().to_numpy() & (ids >= 0))
         columns.report_missing(len(gdf) - len(known), "places or times", missing)
-        step, steps = times.steps(when.iloc[known])
+        step, steps = periods.steps(when.iloc[known])
         if len(steps) < FEWEST_STEPS:
             raise ValueError(
                 f"Too few steps in {time!r}: {len(steps)}, and {FEWEST_STEPS} are needed."
@@ -63,6 +63,11 @@ class Panel(NamedTuple):
         rows = np.full((len(first), len(steps)), -1)
         rows[ids, step] = known
         values = np.append(columns.numbers(gdf[col]), np.nan)[rows]
+        if (empty := np.isnan(values).all(axis=0)).any():
+            raise ValueError(
+                f"Column {col!r} has no value at all where {time!r} is {listed(steps[empty])}. A "
+                "place needs every step: fill those in, or keep the steps on one side."
+            )
         fixed = [
             name == gdf.active_geometry_name or (name != col and _fixed(column, known, first[ids]))
             for name, column in gdf.items()

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyproj
 
-from gpd_spassoc._messages import advise, counted, warn
+from gpd_spassoc._messages import advise, counted, shown, warn
 from gpd_spassoc.frames import projection
 from gpd_spassoc.frames.globe import Globe
 from gpd_spassoc.stats.arrays import Matrix, Vector
@@ -64,7 +64,9 @@ def distance(value: Distance, crs: Crs, option: str, *, zero: bool = False) -> f
         )
     number = isinstance(size, numbers.Real) and not isinstance(size, bool)
     if not number or not np.isfinite(size) or size < 0 or (size == 0 and not zero):
-        raise ValueError(f"{option}={value!r} must be a positive distance, such as 500 or '500 m'.")
+        raise ValueError(
+            f"{option}={shown(value)} must be a positive distance, such as 500 or '500 m'."
+        )
     return float(size)
 
 

@@ -13,10 +13,11 @@ from gpd_spassoc._messages import check_size
 from gpd_spassoc.stats.arrays import Indices, Mask, Sparse, Vector, link_rows, pair_keys, ranges
 
 MOST_LINKS = 1.5e8
+BYTES_PER_LINK = 48  # at the peak of building a graph and testing on it
 
 
 def check_links(job: str, count: float, way_out: str) -> None:
-    check_size(job, count, "links", MOST_LINKS, way_out)
+    check_size(job, count, "links", MOST_LINKS, way_out, BYTES_PER_LINK)
 
 
 def from_links(i: Indices, j: Indices, n: int, weight: Vector | None = None) -> Sparse:

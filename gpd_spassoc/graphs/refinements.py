@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import shapely
 
-from gpd_spassoc._messages import check_between
+from gpd_spassoc._messages import check_between, counted, warn
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.units import Crs, Distance
 from gpd_spassoc.graphs import links
@@ -29,6 +29,8 @@ KERNELS: dict[str, Callable[[Vector], Vector]] = {
     "boxcar": np.ones_like,
 }
 BEYOND = 1 + 1e-7  # a bandwidth reaches just past the farthest neighbour, which so stays one
+NEAR_THE_EDGE = 0.97  # of the bandwidth
+BY_CHANCE = 0.12  # the share of rows that may have all their links there on an irregular map
 
 
 def refine(
@@ -65,8 +67,25 @@ def refine(
     if kernel is not None:
         bandwidth = np.full(w.shape[0], band or np.finfo(float).tiny)
         np.maximum.at(bandwidth, link_rows(w), length * BEYOND)
-        w = links.reweighted(w, w.data * KERNELS[kernel](length / bandwidth[link_rows(w)]))
+        share = length / bandwidth[link_rows(w)]
+        _warn_if_all_at_the_edge(w, share, kernel)
+        w = links.reweighted(w, w.data * KERNELS[kernel](share))
     return w.maximum(w.T).tocsr().sorted_indices() if symmetric else w
+
+
+def _warn_if_all_at_the_edge(w: Sparse, share: Vector, kernel: str) -> None:
+    """Where a kernel falls to 0, slight differences in length decide the weights."""
+    linked = np.diff(w.indptr) > 0
+    if KERNELS[kernel](np.ones(1))[0] > 1e-9 or not linked.any():
+        return
+    at_edge = np.minimum.reduceat(share, w.indptr[:-1][linked]) > NEAR_THE_EDGE
+    if at_edge.mean() > BY_CHANCE:
+        warn(
+            f"In {counted(int(at_edge.sum()), 'row')}, all neighbours are about as far away as the "
+            f"bandwidth, where the {kernel} kernel is 0. Their weights are tiny, and differ only "
+            "by chance. Use a band that reaches past them, such as 'band:...', or leave kernel= "
+            "out."
+        )
 
 
 def _blocked(w: Sparse, space: Space, barriers: Any, crs: Crs) -> Mask:

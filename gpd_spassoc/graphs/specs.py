@@ -117,6 +117,11 @@ def neighbors(
     shapes = shapes if keep.all() else shapes[keep]
     if weights is None:
         weights = "queen" if geometry.mostly_polygons(shapes) else "delaunay"
+        if weights == "delaunay" and touching.lines_mostly_meet(shapes):
+            advise(
+                "These lines meet, as streets do, but the default weights join their centres, "
+                "whether or not they touch. For the lines that meet, pass weights='queen'."
+            )
     spec = Spec.parse(weights, crs) if _is_spec(weights) else None
     if tolerance is not None:
         if spec is None or spec.kind not in CONTIGUITY:

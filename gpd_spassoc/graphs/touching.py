@@ -51,6 +51,15 @@ def lines_that_meet(lines: Vector, crs: Crs, tolerance: float | None) -> Sparse:
     return links.pattern(crossing + contiguity.sharing_a_vertex(lines, crs))
 
 
+def lines_mostly_meet(shapes: Vector) -> bool:
+    """Whether the shapes are lines, and most of them touch another."""
+    some = np.arange(0, len(shapes), 1 + len(shapes) // SOME_SHAPES)
+    if (shapely.get_dimensions(shapes[some]) == 1).mean() <= 1 / 2:
+        return False
+    which, other = shapely.STRtree(shapes).query(shapes[some], predicate="intersects")
+    return len(np.unique(which[some[which] != other])) > len(some) / 2
+
+
 def across_pieces(w: Sparse, shapes: Vector, *, rook: bool) -> bool:
     """Whether polygons touch that are in different pieces of a symmetric graph."""
     if len(scipy.sparse.csgraph.breadth_first_order(w, 0, return_predecessors=False)) == len(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,9 +12,10 @@ import pandas as pd
 
 from gpd_spassoc._messages import advise, check_size, listed, warn
 from gpd_spassoc.frames import columns, ids
+from gpd_spassoc.frames.codes import advise_on_codes
 from gpd_spassoc.frames.columns import Columns
-from gpd_spassoc.models import formulas
-from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+from gpd_spassoc.models import formulas, same_rows
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.regression.least_squares import LeastSquares
 
 # For each column that x is made from: its levels, or None for numbers. They are settled once, by
@@ -20,6 +23,8 @@ from gpd_spassoc.stats.regression.least_squares import LeastSquares
 Levels = dict[Hashable, pd.Index | None]
 
 MOST_LEVELS = 2000
+FEW_LEVELS = 30  # text with no more values than this may well be categories
+OWN_DTYPES = {"integer": "int64", "boolean": "bool"}
 
 
 class Design(NamedTuple):
@@ -33,20 +38,38 @@ class Design(NamedTuple):
     x: Matrix
     spec: Any  # formulaic's recipe for x, if there was a formula
     levels: Levels | None = None  # a model stored in format 1 has none
+    dtypes: dict[Hashable, str] | None = None  # of the numbers that a formula needs as they came
+
+    def for_same_rows(self, new: pd.DataFrame | None) -> tuple[Matrix, Indices]:
+        """x for the fitted rows as they are in a new frame, and where each of all rows is there."""
+        if new is None:
+            return self.x, np.arange(len(self.frame))
+        position = same_rows.by_place(self.frame, new)
+        return self.matrix(new.iloc[position].set_axis(self.frame.index))[self.keep], position
+
+    def variables_missing(self, new: pd.DataFrame, rows: Indices) -> list[Hashable]:
+        """The columns behind x that lack a value in some of these rows."""
+        return [name for name, column in self._data(new).items() if column.iloc[rows].isna().any()]
 
     def matrix(self, new: pd.DataFrame) -> Matrix:
         """x for other rows, with NaN where a value is missing."""
-        levels = self._stored_levels() if self.levels is None else self.levels
-        data = _typed(new, levels)
+        if not isinstance(new, pd.DataFrame):
+            raise TypeError(f"predict() takes a DataFrame, not {type(new).__name__}.")
+        data = self._data(new)
         known = data.notna().all(axis=1).to_numpy()
         x = np.full((len(new), len(self.names)), np.nan)
         if self.spec is None:
             x[known] = np.column_stack([np.ones(known.sum()), _with_dummies(data[known])[1]])
         elif known.any():
-            if not new.index.equals(self.frame.index):
-                self._check_row_by_row(levels)
-            x[known] = formulas.apply(self.spec, data[known])
+            x[known] = self._apply(data[known])
+            self._check_row_by_row(data[known], x[known])
         return x
+
+    def _data(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return _typed(frame, self._stored_levels() if self.levels is None else self.levels)
+
+    def _apply(self, data: pd.DataFrame) -> Matrix:
+        return formulas.apply(self.spec, _as_they_came(data, self.dtypes or {}))
 
     def _stored_levels(self) -> Levels:
         """The levels of a model that was stored without them."""
@@ -55,13 +78,36 @@ class Design(NamedTuple):
         names = formulas.variables([self.spec.formula], self.frame)
         return {name: _levels(self.frame[name][self.keep]) for name in names}
 
-    def _check_row_by_row(self, levels: Levels) -> None:
-        half = formulas.apply(self.spec, _typed(self.frame[self.keep][::2], levels))
-        if (differs := ~np.isclose(half, self.x[::2]).all(axis=0)).any():
-            raise ValueError(
-                f"The term {self.names[differs.argmax()]!r} depends on other rows, so it would "
-                "mean something else for these. Use center() or scale(), or make it a column."
-            )
+    def _check_row_by_row(self, data: pd.DataFrame, x: Matrix) -> None:
+        """A term such as `x - x.mean()` changes when the old and new rows are put together."""
+        fitted = self._data(self.frame)[self.keep].reset_index(drop=True)
+        data = data.reset_index(drop=True)
+        changed = {name for name in data if not data[name].equals(fitted[name])}
+        if not changed:
+            return
+        together = self._apply(pd.concat([fitted, data], ignore_index=True))
+        differs = ~np.isclose(together, np.vstack([self.x, x]), equal_nan=True).all(axis=0)
+        for term, place in self.spec.term_indices.items():
+            if differs[place].any() and changed & set(formulas.variables([[term]], self.frame)):
+                raise ValueError(
+                    f"The term {str(term)!r} depends on other rows, so it would mean something "
+                    "else for these. Use center() or scale(), or make it a column."
+                )
+
+    def advise_on_shared_terms(self) -> None:
+        """For a table that gives each term's effect with all the others held still."""
+        terms = {} if self.spec is None else self.spec.term_indices
+        used = {term: list(formulas.variables([[term]], self.frame)) for term in terms}
+        count = Counter(name for names in used.values() for name in names)
+        for term, names in used.items():
+            is_curve = len(terms[term]) > 1 and "[T." not in str(self.names[terms[term][0]])
+            if shared := [n for n in names if count[n] > 1 or len(term.factors) > 1 or is_curve]:
+                advise(
+                    f"{shared[0]!r} enters the model in more than one way, so no single row is its "
+                    "effect: each holds the other terms still. For its whole effect, compare "
+                    "predict() on the frame with that column changed."
+                )
+                return
 
 
 class Terms:
@@ -69,28 +115,40 @@ class Terms:
 
     def __init__(self, frame: pd.DataFrame, y: Hashable, x: Columns | None) -> None:
         self.frame, self.formula = frame, None
+        self.dtypes: dict[Hashable, str] = {}
         if isinstance(y, str) and "~" in y and y not in frame.columns:
             if x is not None:
                 raise ValueError(
                     "A formula names x itself. Leave x out, and give weights= by keyword."
                 )
             self.formula = formulas.parse(y)
-            in_c: dict[Any, bool] = formulas.variables([self.formula.lhs, self.formula.rhs], frame)
+            as_is: dict[Any, bool] = formulas.variables([self.formula.lhs, self.formula.rhs], frame)
+            in_c = [
+                n for n in as_is if re.search(rf"C\(\s*(Q\(.|`)?{re.escape(n)}(`|.\))?\s*[,)]", y)
+            ]
             self.names: list[Any] = list(formulas.variables([self.formula.rhs], frame))
             self.levels = {
-                name: _levels(frame[columns.column_name(frame, name)], as_text)
-                for name, as_text in in_c.items()
+                name: _levels(frame[columns.column_name(frame, name)], name in in_c)
+                for name in as_is
             }
+            for name in filter(as_is.get, self.names):
+                kind = pd.api.types.infer_dtype(frame[name])
+                if kind in OWN_DTYPES and self.levels[name] is None:
+                    self.dtypes[name] = OWN_DTYPES[kind]
+                elif frame[name].dtype.kind == "M" and re.search(rf"{re.escape(name)}\W*\.dt\b", y):
+                    self.levels[name] = None
         else:
             self.response = columns.column_name(frame, y)
             empty = x is None or (isinstance(x, list | tuple) and not x)
             self.names = [] if empty else columns.column_names(frame, x)
             self.levels = {name: _levels_in_a_list(frame[name]) for name in self.names}
             self.levels[self.response] = None
+            if frame[self.response].dtype.kind == "M":
+                columns.numbers(frame[self.response])  # which refuses dates
         self.data = _typed(frame, self.levels)
         for name, levels in self.levels.items():
-            if levels is None:
-                columns.advise_on_codes(self.data[name].dropna().to_numpy(), name)
+            if levels is None and self.data[name].dtype == float:
+                advise_on_codes(self.data[name].dropna().to_numpy(), name)
                 if name in self.names:
                     _warn_if_digit_codes(frame[name])
 
@@ -109,11 +167,15 @@ class Terms:
             response, (names, x) = self.response, _with_dummies(data[self.names])
             table = np.column_stack([data[response], x])
         else:
-            response, names, table, spec = formulas.evaluate(self.formula, data)
+            response, names, table, spec = formulas.evaluate(
+                self.formula, _as_they_came(data, self.dtypes)
+            )
         columns.check_values(table, [response, *names])
         x = np.column_stack([np.ones(len(table)), table[:, 1:]])
         y = table[:, 0].copy()
-        return Design(self.frame, keep, response, ["const", *names], y, x, spec, levels)
+        return Design(
+            self.frame, keep, response, ["const", *names], y, x, spec, levels, self.dtypes
+        )
 
 
 def _levels(column: pd.Series, as_text: bool = False) -> pd.Index | None:
@@ -162,13 +224,30 @@ def _typed(frame: pd.DataFrame, levels: Levels) -> pd.DataFrame:
     for name, known in levels.items():
         column = frame[columns.column_name(frame, name)]
         if known is None:
-            data[name] = columns.numbers(column)
+            data[name] = column.array if column.dtype.kind == "M" else _numbers(column)
             continue
         codes, seen = pd.factorize(column.astype(object))
         level = ids.locate(seen, known)  # 2020, 2020.0 and "2020" are one level
         formulas.refuse_unseen(name, pd.Series(seen[level < 0]), known)
         data[name] = pd.Categorical.from_codes(np.append(level, -1)[codes], known)
     return pd.DataFrame(data, index=pd.RangeIndex(len(frame)))
+
+
+def _numbers(column: pd.Series) -> Vector:
+    try:
+        return columns.numbers(column)
+    except ValueError as error:
+        if column.dtype.kind == "f" or column.nunique() > FEW_LEVELS:
+            raise
+        raise ValueError(
+            f"{error} Or, if its values are categories, use a formula with C({column.name})."
+        ) from None
+
+
+def _as_they_came(data: pd.DataFrame, dtypes: dict[Hashable, str]) -> pd.DataFrame:
+    """Complete rows, with whole numbers and booleans as such again."""
+    exact = {name: to for name, to in dtypes.items() if (data[name].astype(to) == data[name]).all()}
+    return data.astype(exact)
 
 
 def _with_dummies(data: pd.DataFrame) -> tuple[list[Hashable], Matrix]:

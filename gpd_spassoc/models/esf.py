@@ -54,7 +54,8 @@ class EsfResult(OlsResult):
 
     For counts, `fittedvalues` and `predict()` are expected counts, while `x_part` and
     `spatial_filter` add up to the log rate or the log odds. In place of the R squared there are
-    `deviance`, `dispersion` (1 for Poisson or binomial noise) and `resid_pearson`.
+    `deviance`, `dispersion` (1 for Poisson or binomial noise) and `resid_pearson`, and for the
+    negative binomial its `shape`.
     """
 
     def __init__(self, design: Design, w: Sparse, t: Sparse, statistic: str, rules: Rules) -> None:
@@ -102,6 +103,6 @@ class EsfResult(OlsResult):
             >>> (fit.predict(richer) - fit.predict()).mean().round(2).item()
             -1.47
         """
-        design = self._design
-        x = design.x if new is None else design.matrix(self._same_rows(new))[design.keep]
-        return self._in_order_of(new, x @ self.params.to_numpy()[: x.shape[1]] + self._filter)
+        x, position = self._design.for_same_rows(new)
+        explained = x @ self.params.to_numpy()[: x.shape[1]]
+        return self._in_order_of(new, position, explained + self._filter)

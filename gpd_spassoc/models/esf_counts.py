@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from gpd_spassoc._messages import advise, listed
 from gpd_spassoc.frames import columns
@@ -20,10 +21,11 @@ from gpd_spassoc.stats.regression.counts import Counts, NoPeak
 from gpd_spassoc.stats.regression.least_squares import LeastSquares
 
 MOST_ROUNDS = 6
+OVERDISPERSED = 1.5
 
 
 class CountEsfResult(EsfResult):
-    """A Poisson or binomial filter, with quasi-likelihood errors."""
+    """A Poisson, negative binomial or binomial filter, with quasi-likelihood errors."""
 
     _facts: ClassVar[dict[str, str]] = {
         "nobs": "rows",
@@ -45,20 +47,21 @@ class CountEsfResult(EsfResult):
         exposure: Hashable | None,
     ) -> None:
         self._exposure = exposure
-        self._counts = data = _checked_counts(design, family, exposure)
-        eta = _plain_fit(design, data)
+        data, eta = _plain_fit(design, _checked_counts(design, family, exposure))
         numbers, vectors, capped = candidates_of(t, statistic, rules)
         chosen = _select(design.x, vectors, data, eta, w, rules)
         self.selected, self.n_candidates = [numbers[k] for k in chosen], len(numbers)
         names = [*design.names, *(f"ev{number}" for number in self.selected)]
 
         x = LeastSquares(np.hstack([design.x, vectors[:, chosen]]))
-        eta, information = counts.fit(data, x.q)
+        data, eta, information = counts.fit_with_shape(data, x.q)
+        self._counts = data
         pearson = data.pearson(eta)
         is_binary = data.binomial and (data.exposure == 1).all()  # which cannot be overdispersed
         self.dispersion = 1.0 if is_binary else float(pearson @ pearson / (len(eta) - len(names)))
         covariance = self.dispersion * x.to_x @ np.linalg.solve(information, x.to_x.T)
-        title = f"{family.title()} eigenvector filter ({statistic}) for {design.response}"
+        kind = family.replace("_", " ").capitalize()
+        title = f"{kind} eigenvector filter ({statistic}) for {design.response}"
         params, resid = x.coefficients(eta), data.y - data.mean(eta)
         ModelResult.__init__(
             self, title, design.frame, design.keep, names, params, covariance, data.y, resid
@@ -66,13 +69,30 @@ class CountEsfResult(EsfResult):
         self._design = design._replace(frame=self._frame)
         self._filter = vectors[:, chosen] @ params[len(design.names) :]
         self.llf, self.deviance = data.likelihood(eta), data.deviance(eta)
-        self.aic = 2 * len(names) - 2 * self.llf
+        self.aic = 2 * (len(names) + (data.shape < np.inf)) - 2 * self.llf
         self.resid_pearson = self._series(pearson, "resid_pearson")
-        basis = np.linalg.qr(x.q * np.sqrt(data.variance(eta))[:, None])[0]
+        basis = np.linalg.qr(x.q * np.sqrt(data.weight(eta))[:, None])[0]
         self.diagnostics = diagnostics({}, least_squares.residual_moran(pearson, basis, w))
         if not is_binary:
             self._notes.append("Standard errors are scaled by the root of the dispersion.")
         self._report(rules, capped)
+        if data.shape < np.inf:
+            self._notes.append(f"The variance is mean + mean^2 / {data.shape:.4g}.")
+        elif self.dispersion > OVERDISPERSED:
+            self._advise_if_overdispersed(pearson, len(eta) - len(names))
+
+    @property
+    def shape(self) -> float:
+        """Of the negative binomial. It is infinite in the other families."""
+        return self._counts.shape
+
+    def _advise_if_overdispersed(self, pearson: Vector, df: int) -> None:
+        if scipy.special.chdtrc(df, pearson @ pearson) < 0.001:
+            advise(
+                f"The counts vary {self.dispersion:.1f} times as much as this family allows. Large "
+                "counts then get too much weight, and intervals are too narrow. For rare events, "
+                "pass family='negative_binomial'."
+            )
 
     def _x_part(self, x: Matrix) -> Vector:
         return x @ self.params.to_numpy()[: x.shape[1]]
@@ -87,13 +107,10 @@ class CountEsfResult(EsfResult):
 
     def predict(self, new: pd.DataFrame | None = None) -> pd.Series:
         """The expected counts, for the same rows with changed x columns or exposure."""
-        design, data = self._design, self._counts
-        x = design.x
+        (x, position), data = self._design.for_same_rows(new), self._counts
         if new is not None:
-            rows = self._same_rows(new)
-            x = design.matrix(rows)[design.keep]
-            data = data._replace(exposure=_exposure(rows, self._exposure)[design.keep])
-        return self._in_order_of(new, data.mean(self._x_part(x) + self._filter))
+            data = data._replace(exposure=_exposure(new, self._exposure)[position[self._keep]])
+        return self._in_order_of(new, position, data.mean(self._x_part(x) + self._filter))
 
 
 def _exposure(frame: pd.DataFrame, name: Hashable | None) -> Vector:
@@ -104,9 +121,14 @@ def _exposure(frame: pd.DataFrame, name: Hashable | None) -> Vector:
     return values
 
 
-def exposed(frame: pd.DataFrame, name: Hashable | None) -> Mask:
-    """The rows with somebody at risk. The others say nothing about a rate."""
-    return _exposure(frame, name) > 0
+def unexposed(
+    frame: pd.DataFrame, y: Hashable, name: Hashable | None, missing: str
+) -> tuple[Mask, Mask]:
+    """The rows whose exposure is unknown, and those with nobody at risk, which are reported."""
+    exposure = _exposure(frame, name)
+    response = str(y).partition("~")[0].strip() if y not in frame.columns else y
+    events = columns.numbers(frame[response]) if response in frame.columns else np.zeros(len(frame))
+    return np.isnan(exposure), ~columns.at_risk(exposure, events, name, missing)
 
 
 def _checked_counts(design: Design, family: str, exposure: Hashable | None) -> Counts:
@@ -125,13 +147,16 @@ def _checked_counts(design: Design, family: str, exposure: Hashable | None) -> C
             f"{design.response!r} holds fractions, and family={family!r} is for counts. If it is a "
             "rate, fit the counts instead, with the population as exposure=."
         )
-    return Counts(y, at_risk, family == "binomial")
+    first_shape = counts.SHAPES[1] if family == "negative_binomial" else np.inf
+    return Counts(y, at_risk, family == "binomial", first_shape)
 
 
-def _plain_fit(design: Design, data: Counts) -> Vector:
+def _plain_fit(design: Design, data: Counts) -> tuple[Counts, Vector]:
     """The linear predictor with no eigenvectors, or an error that says why there is none."""
     try:
-        return counts.fit(data, checked_fit(design, design.x, design.names, perfect=True).q)[0]
+        return counts.fit_with_shape(
+            data, checked_fit(design, design.x, design.names, perfect=True).q
+        )[:2]
     except NoPeak as fault:
         if fault.separated:
             raise ValueError(
@@ -151,7 +176,7 @@ def _select(
     """Near a fit, the model is weighted least squares. So select for that, refit, and repeat."""
     tried: list[list[int]] = []
     for _ in range(MOST_ROUNDS):
-        root = np.sqrt(data.variance(eta))[:, None]
+        root = np.sqrt(data.weight(eta))[:, None]
         basis = np.linalg.qr(LeastSquares(x).q * root)[0]
         working = root[:, 0] * eta + data.pearson(eta)
         e = working - basis @ (basis.T @ working)
@@ -160,7 +185,8 @@ def _select(
         )
         while True:
             try:
-                eta = counts.fit(data, LeastSquares(np.hstack([x, vectors[:, chosen]])).q)[0]
+                q = LeastSquares(np.hstack([x, vectors[:, chosen]])).q
+                data, eta, _ = counts.fit_with_shape(data, q)
                 break
             except NoPeak:  # with enough vectors, zeros and ones can be told apart exactly
                 chosen.pop()

@@ -31,7 +31,7 @@ def parse(text: str) -> Any:
 
 
 def variables(sides: list[Any], frame: pd.DataFrame) -> dict[str, bool]:
-    """The columns that terms use, and whether each is ever the argument of `C()`.
+    """The columns that terms use, and whether each is ever needed as it is, and not as a float.
 
     formulaic's own list is a best effort: it takes `abs` for a column, and `lag` for a function.
     """
@@ -41,9 +41,9 @@ def variables(sides: list[Any], frame: pd.DataFrame) -> dict[str, bool]:
         if factor.eval_method.value == "lookup":
             found.setdefault(factor.expr, False)
         elif factor.eval_method.value == "python":
-            for name, in_c in _names(factor.expr):
+            for name, as_is in _names(factor.expr):
                 if name in frame.columns or name not in functions:
-                    found[name] = found.get(name, False) or in_c
+                    found[name] = found.get(name, False) or as_is
     return found
 
 
@@ -52,12 +52,22 @@ def _names(code: str) -> Iterator[tuple[str, bool]]:
     tree = ast.parse(re.sub("`([^`]*)`", lambda found: f"Q({found[1]!r})", code.strip()))
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     called = [call.func for call in calls]
-    in_c = [call.args[0] for call in calls if ast.unparse(call.func) == "C" and call.args]
+    needs_types: list[ast.AST] = [
+        call.args[0] for call in calls if ast.unparse(call.func) == "C" and call.args
+    ]
+    needs_types += [node for node in ast.walk(tree) if _is_logic_or_date(node)]
+    as_is = [inner for node in needs_types for inner in ast.walk(node)]
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and node not in called:
-            yield node.id, node in in_c
+            yield node.id, node in as_is
         elif isinstance(node, ast.Call) and ast.unparse(node.func) == "Q":
-            yield ast.literal_eval(node.args[0]), node in in_c
+            yield ast.literal_eval(node.args[0]), node in as_is
+
+
+def _is_logic_or_date(node: ast.AST) -> bool:
+    """`~b`, `a & b` and `d.dt` mean nothing for floats."""
+    logic = isinstance(getattr(node, "op", None), ast.Invert | ast.BitAnd | ast.BitOr | ast.BitXor)
+    return logic or getattr(node, "attr", None) == "dt"
 
 
 def evaluate(formula: Any, data: pd.DataFrame) -> tuple[Hashable, list[Hashable], Matrix, Any]:

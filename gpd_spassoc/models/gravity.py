@@ -12,6 +12,7 @@ import scipy
 from gpd_spassoc._messages import advise, check_size, counted, listed, warn
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.flows.tables import Source
+from gpd_spassoc.models import same_rows
 from gpd_spassoc.models.result import ModelResult
 from gpd_spassoc.models.trips import (
     Trips,
@@ -144,9 +145,7 @@ class GravityResult(ModelResult):
         covariance = scipy.linalg.block_diag(*(fit.robust if robust else fit.plain for fit in fits))
         if not form.fixed:
             names = ["const", *names]
-            params, covariance = poisson.with_constant(
-                y[self._live], x[:, self._live], fits[0], robust
-            )
+            params, covariance = poisson.with_constant(x[:, self._live], fits[0], robust)
         title = f"{TITLES[form.constraint]} gravity model for {volume}, {form.decay} decay"
         super().__init__(title, source.annotate({}), keep, names, params, covariance, y, y - mu)
         self.llf = poisson.likelihood(y, mu)
@@ -160,7 +159,7 @@ class GravityResult(ModelResult):
             (y - mu) / np.sqrt(np.where(mu > 0, mu, 1)), "resid_pearson"
         )
         self._notes.append(
-            "Standard errors are robust to overdispersion."
+            "Standard errors are robust to overdispersion (HC3)."
             if robust
             else "Standard errors assume Poisson counts."
         )
@@ -226,11 +225,15 @@ class GravityResult(ModelResult):
         source.zones = self._zones
         before = Zoned(source)
         source.zones = self._zones if zones is None else zones
+        position = np.arange(len(self._frame))
         if new is not None:
             source.frame = new
             if len(new) > len(self._frame):
                 new = with_repeats_summed(source, [self._form.cost, *self._form.masses])[0].frame
-            source.frame = self._same_rows(new)
+            found = same_rows.by_label(self._frame, new)
+            if found is None:
+                raise ValueError(same_rows.SAME_ROWS)
+            source.frame, position = new.iloc[found], found
         zoned, form, old = Zoned(source), self._form, self._trips
         trips = self._pairs(zoned, *self._inputs(zoned))
         if len(zoned.ids) != len(before.ids) or not (
@@ -253,7 +256,7 @@ class GravityResult(ModelResult):
             mu[rows] = beta @ x[:, rows]
         if not form.fixed:
             mu[live] = np.exp(self.params["const"] + mu[live])
-            return self._in_order_of(new, mu)
+            return self._in_order_of(new, position, mu)
         factors, totals = [trips[side][live] for side in form.fixed], []
         for side, zone in zip(form.fixed, factors, strict=True):
             growth = by_zone(
@@ -262,7 +265,7 @@ class GravityResult(ModelResult):
             totals.append(self._totals[side][: len(growth)] * growth)
         totals[-1] = totals[-1] * totals[0].sum() / totals[-1].sum()
         mu[live] = poisson.balance(mu[live], factors, totals)
-        return self._in_order_of(new, mu)
+        return self._in_order_of(new, position, mu)
 
 
 def _fit(y: Vector, x: Matrix, factors: list[Indices], names: list[str], where: str) -> poisson.Fit:

@@ -13,7 +13,8 @@ import scipy
 
 from gpd_spassoc._messages import check_between, listed
 from gpd_spassoc.frames.annotation import annotate, check_name
-from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+from gpd_spassoc.models.terms import term_index
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 
 
 class Summary:
@@ -93,7 +94,7 @@ class ModelResult:
         resid: Vector,
         df: int | None = None,
     ) -> None:
-        index = pd.Index(list(names), tupleize_cols=False)
+        index = term_index(names)
         if not index.is_unique:
             raise ValueError(
                 f"The model has its own term named {listed(index[index.duplicated()])}. Rename "
@@ -206,21 +207,12 @@ class ModelResult:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-    def _same_rows(self, new: pd.DataFrame) -> pd.DataFrame:
-        """A changed copy of the fitted frame, in the fitted order."""
-        index = self._frame.index
-        if new.index.equals(index):
-            return new
-        if index.is_unique and len(new) == len(index) and index.isin(new.index).all():
-            return new.loc[index]
-        raise ValueError(
-            "predict() needs the rows that the model was fitted on, because each affects the "
-            "others. Pass the same frame with changed values."
-        )
-
-    def _in_order_of(self, new: pd.DataFrame | None, values: Vector) -> pd.Series:
+    def _in_order_of(
+        self, new: pd.DataFrame | None, position: Indices, values: Vector
+    ) -> pd.Series:
+        """Predictions for the fitted rows, each put at its `position` in the new frame."""
         series = self._series(values, "predicted")
-        return series if new is None or new.index.equals(series.index) else series.loc[new.index]
+        return series if new is None else series.iloc[np.argsort(position)].set_axis(new.index)
 
 
 def diagnostics(chi2: Mapping[str, tuple[float, int]], moran: Any = None) -> pd.DataFrame:

@@ -71,6 +71,8 @@ class SarResult(ModelResult):
         x = checked_fit(
             design, self._widen(design.x), [*design.names, *lag_names], len(spatial) + 1
         )
+        if spatial:
+            _refuse_if_x_holds_the_lag(y, x, w)
         fit = (
             _by_moments(y, x, w, model)
             if estimator == "gmm"
@@ -157,6 +159,7 @@ class SarResult(ModelResult):
             INC     -1.10     -0.72  -1.82       0.31         0.33      0.53
             HOVAL   -0.28     -0.18  -0.46       0.09         0.10      0.18
         """
+        self._design.advise_on_shared_terms()
         p, params, rows = len(self._design.names), self.params.to_numpy(), []
         effects, slopes = self._spillover()
         split = np.array([[1, 0], [-1, 1], [0, 1]])
@@ -203,17 +206,28 @@ class SarResult(ModelResult):
             >>> (fit.predict(richer) - fit.predict()).mean().round(2).item()
             -1.82
         """
-        design = self._design
-        x = design.x if new is None else design.matrix(self._same_rows(new))[design.keep]
+        x, position = self._design.for_same_rows(new)
         if np.isnan(x).any():
-            name = design.names[np.isnan(x).any(axis=0).argmax()]
+            lacking = self._design.variables_missing(new, position[self._keep])
             raise ValueError(
-                f"{name!r} is missing in a row that was fitted, and every row affects the others."
+                f"{listed(lacking) or 'A term'} is missing in a row that was fitted, and every row "
+                "affects the others. Fill it in, or fit the model again without that row."
             )
         trend = self._widen(x) @ self._beta
         if "rho" in MODELS[self._model].spatial:
             trend = factorize(identity(len(x)) - self.rho * self._w).solve(trend)
-        return self._in_order_of(new, trend)
+        return self._in_order_of(new, position, trend)
+
+
+def _refuse_if_x_holds_the_lag(y: Vector, x: LeastSquares, w: Sparse) -> None:
+    """With a dummy for each block of neighbours, what is left of the lag is the row's own y."""
+    own, lag = x.residuals(y), x.residuals(w @ y)
+    if own @ own > 1e-20 * (y @ y) and (own @ lag) ** 2 > (1 - 1e-10) * (own @ own) * (lag @ lag):
+        raise ValueError(
+            "The x columns already hold what the neighbours add, as dummies for blocks do when the "
+            "weights are those blocks. So rho has no estimate: drop the dummies, or change the "
+            "weights."
+        )
 
 
 def _search(n: int, method: str) -> Search:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import check_size, counted, warn
+from gpd_spassoc._messages import advise, check_size, counted, warn
 from gpd_spassoc._tasks import spans
 from gpd_spassoc.frames import columns, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.flows import zones
-from gpd_spassoc.frames.flows.tables import Source
+from gpd_spassoc.frames.flows.tables import TOO_MANY_ZONES, Source
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector, pair_keys
 from gpd_spassoc.stats.space import Space
 
@@ -47,6 +47,8 @@ class Zoned:
             units.check_lengths(xy, ends.crs)
             centers = zones.Zones.at_medians(self.ids, zone, xy, ends.crs).centers
             self.space = ends.space.at(centers)
+        elif self.zones is None and self._source.naming.too_many_zones:
+            raise ValueError(TOO_MANY_ZONES)
         elif self.zones is None or self.space is None:
             raise ValueError(
                 "A gravity model needs a cost: name a column with cost=, or give the zones' shapes "
@@ -71,6 +73,13 @@ class Zoned:
             values = columns.numbers(
                 self.frame[columns.column_name(pd.DataFrame(columns=list(offered)), name)]
             )
+            if self.zones is not None and name in self.zones.frame.columns:
+                of_zones = np.append(columns.numbers(self.zones.frame[name]), np.nan)[zone]
+                if not np.allclose(values, of_zones, equal_nan=True):
+                    advise(
+                        f"The table and the zones each have a column {name!r}, and they differ. "
+                        "The table's was used as the mass. Rename it to use that of the zones."
+                    )
         if (values <= 0).any():
             raise ValueError(
                 f"Column {name!r} has values of zero or less, and a mass must be positive. Drop "
@@ -118,7 +127,7 @@ def unlisted_pairs(
             "lacks. Add those rows, or use zones= without cost=."
         )
     check_size(
-        "Filling in the table", absent, "pairs", 5e7, "Use unlisted='omit', or larger zones."
+        "Filling in the table", absent, "pairs", 5e7, "Use unlisted='omit', or larger zones.", 200
     )
     a, b = np.repeat(origins, len(destinations)), np.tile(destinations, len(origins))
     add = (a != b) & ~np.isin(pair_keys(a, b, n), listed)

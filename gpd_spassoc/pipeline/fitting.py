@@ -23,12 +23,17 @@ def prepare(
     x: Columns | None,
     weights: Iterable[Weights],
     missing: str,
-    also: Mask | bool = True,
+    lacking: Mask | None = None,
+    without: Mask | None = None,
 ) -> tuple[Design, list[Sparse]]:
-    """The design, and each set of weights on its rows, untransformed."""
+    """The design, and each set of weights on its rows, untransformed.
+
+    `lacking` marks rows that miss some other value, and `without` those already reported.
+    """
     rows = Rows(gdf, missing)
     terms = Terms(gdf, y, x)
-    (cases,) = rows.take([[]], also=terms.complete & also)
+    complete = terms.complete if lacking is None else terms.complete & ~lacking
+    (cases,) = rows.take([[]], also=complete, without=without)
     graphs = (rows.graphs([cases], each, diagonal=True)[0] for each in weights)
     return terms.design(cases.keep), list(graphs)
 

@@ -13,11 +13,9 @@ import pandas as pd
 
 from gpd_spassoc._messages import Untestable, listed, quietly, warn
 from gpd_spassoc._tasks import progress_bar
-from gpd_spassoc.frames import columns, geometry, notes
-from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.pipeline.options import LabelOptions
 from gpd_spassoc.pipeline.rows import SharedGraphs
 from gpd_spassoc.stats.arrays import Indices
 
@@ -27,29 +25,23 @@ Result = TypeVar("Result")
 Test = Callable[[gpd.GeoDataFrame, Any, Inputs], Result]  # of a frame, its weights and the inputs
 
 
-def annotated(
+def by_group(
     gdf: gpd.GeoDataFrame,
     weights: Weights,
     inputs: Inputs,
     test: Test[dict[str, Any]],
     by: Columns | None,
-    options: LabelOptions,
-    title: str,
-) -> gpd.GeoDataFrame:
-    """The frame with a local test's columns, in its own order."""
+    missing: str,
+) -> dict[str, Any]:
+    """A local result's columns, in the frame's own order."""
     if by is None:
-        new = test(gdf, weights, inputs)
-    else:
-        pieces = defaultdict(list)
-        for _, rows, found in _each_group(gdf, weights, inputs, test, by, options["missing"]):
-            for name, values in found.items():
-                pieces[name].append((rows, values))
-        order = sorted(pieces, key=lambda column: _result_of(column, inputs))
-        new = {name: _in_place(pieces[name], len(gdf)) for name in order}
-    result = annotate(gdf, new)
-    titles = {name: f"{', '.join(map(str, cols))}: {title}" for name, cols in inputs.items()}
-    notes.stamp(result, titles, {**options, "by": by})
-    return result
+        return test(gdf, weights, inputs)
+    pieces = defaultdict(list)
+    for _, rows, found in _each_group(gdf, weights, inputs, test, by, missing):
+        for name, values in found.items():
+            pieces[name].append((rows, values))
+    order = sorted(pieces, key=lambda column: _result_of(column, inputs))
+    return {name: _in_place(pieces[name], len(gdf)) for name in order}
 
 
 def tabulated(

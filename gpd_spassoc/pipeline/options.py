@@ -8,7 +8,13 @@ from typing import Annotated, Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 
-from gpd_spassoc._messages import check_between, check_choice, check_count, check_size
+from gpd_spassoc._messages import (
+    advise_unused,
+    check_between,
+    check_choice,
+    check_count,
+    check_size,
+)
 from gpd_spassoc.frames.annotation import check_name
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.pipeline.verb import Option, optional
@@ -177,4 +183,6 @@ def plan_of(
     labels: dict[str, Any] = {k: v for k, v in options.items() if k in ("alpha", "adjust")}
     if given == "auto":
         return Plan(inference or otherwise, usual, seed, most, **labels)
+    if inference not in (None, "permutation", "conditional"):
+        advise_unused("permutations", f"inference={inference!r} draws nothing")
     return Plan(inference or "permutation", int(given), seed, int(given), **labels)

@@ -12,6 +12,7 @@ import shapely
 
 from gpd_spassoc._messages import listed
 from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.frames.codes import advise_on_codes
 from gpd_spassoc.graphs import links, refinements, specs
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.pipeline import results
@@ -67,13 +68,21 @@ class Rows:
         self.shapes, self.crs = geometry.shapes_of(gdf)
 
     def take(
-        self, groups: Sequence[Sequence[Hashable]], *, also: Mask | None = None, check: bool = True
+        self,
+        groups: Sequence[Sequence[Hashable]],
+        *,
+        also: Mask | None = None,
+        without: Mask | None = None,
+        check: bool = True,
     ) -> list[Cases]:
         """The cases of each group of columns. A row missing from one group stays in the others.
 
-        `also` marks the rows that are complete in some other respect. `check` refuses constants.
+        `also` marks the rows that are complete in some other respect, and `without` those that are
+        left out and have been reported. `check` refuses constants.
         """
         usable = geometry.present(self.shapes) & (True if also is None else also)
+        reported = np.zeros(len(usable), bool) if without is None else without
+        usable &= ~reported
         taken = []
         for names in groups:
             table = columns.number_table(self.gdf, names)
@@ -83,14 +92,14 @@ class Rows:
         in_every_group = np.all([cases.keep for cases in taken], axis=0)
         named = dict.fromkeys(name for names in groups for name in names)
         what = f"values of {listed(named)} or geometry" if named else "values or geometry"
-        columns.report_missing(int((~in_every_group).sum()), what, self.missing)
+        columns.report_missing(int((~in_every_group & ~reported).sum()), what, self.missing)
         values = {
             name: column
             for names, cases in zip(groups, taken, strict=True)
             for name, column in zip(names, cases.values.T, strict=True)
         }
         for name, column in values.items():
-            columns.advise_on_codes(column, name)
+            advise_on_codes(column, name)
         for names, cases in zip(groups, taken, strict=True):
             if check and names:
                 columns.check_values(cases.values, names)

@@ -16,6 +16,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from gpd_spassoc.frames import notes
+from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns, column_names
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights, transform
@@ -140,9 +142,14 @@ class LocalTest:
 def run_local(gdf: gpd.GeoDataFrame, test: LocalTest, weights: Weights) -> gpd.GeoDataFrame:
     """Read, compute and label, for the whole frame or for each group."""
     on_one_map = functools.partial(_local_columns, test)
-    return groups.annotated(
-        gdf, weights, test.inputs, on_one_map, test.by, test.options, test.labels.title
-    )
+    new = groups.by_group(gdf, weights, test.inputs, on_one_map, test.by, test.options["missing"])
+    result = annotate(gdf, new)
+    titles = {
+        name: f"{', '.join(map(str, cols))}: {test.labels.title}"
+        for name, cols in test.inputs.items()
+    }
+    notes.stamp(result, titles, {**test.options, "by": test.by})
+    return result
 
 
 def _local_columns(

@@ -4,12 +4,26 @@ from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
+import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import check_between, check_count
+from gpd_spassoc._messages import check_between, check_count, require, shown
 from gpd_spassoc.drawing import classes
 from gpd_spassoc.drawing.classes import Classes
-from gpd_spassoc.pipeline.verb import COMMON_ARGUMENTS, Option
+from gpd_spassoc.pipeline.verb import COMMON_ARGUMENTS, Option, optional
+
+
+def _check_cmap(option: str, value: Any) -> None:
+    if not (value is None or isinstance(value, str) or callable(value)):
+        raise TypeError(f"{option}= takes a matplotlib colormap or its name, not {shown(value)}.")
+
+
+def _check_color(option: str, value: Any) -> None:
+    is_color = require("matplotlib.colors", "plot").is_color_like
+    if not (isinstance(value, str) and value == "face") and not (
+        np.ndim(value) < 2 and is_color(value)
+    ):
+        raise ValueError(f"{option}={shown(value)} is not a colour, such as 'white' or '#333333'.")
 
 
 def _check_opacity(option: str, value: Any) -> None:
@@ -19,7 +33,9 @@ def _check_opacity(option: str, value: Any) -> None:
 
 class ColorOptions(TypedDict, total=False):
     column: Annotated[Hashable | None, Option(None, "The same as `name`, as geopandas calls it.")]
-    cmap: Annotated[Any, Option(None, "A matplotlib colormap, or its name, for the classes.")]
+    cmap: Annotated[
+        Any, Option(None, "A matplotlib colormap, or its name, for the classes.", _check_cmap)
+    ]
     colors: Annotated[
         Mapping[Any, Any] | None,
         Option(None, 'Your own colours for some classes, such as `{"hot spot": "gold"}`.'),
@@ -41,7 +57,7 @@ class ColorOptions(TypedDict, total=False):
 
 class MapOptions(ColorOptions, total=False):
     figsize: Annotated[tuple[float, float] | None, Option(None, COMMON_ARGUMENTS["figsize"])]
-    edgecolor: Annotated[Any, Option(None, "The colour of outlines.")]
+    edgecolor: Annotated[Any, Option(None, "The colour of outlines.", optional(_check_color))]
     linewidth: Annotated[float | None, Option(None, "Their width, in points.")]
     markersize: Annotated[float | None, Option(None, "The area of points, in square points.")]
 

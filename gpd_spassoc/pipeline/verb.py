@@ -16,10 +16,10 @@ import textwrap
 from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from inspect import Parameter
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar, Union, cast, get_args, get_origin
+from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_args, get_origin
 
-from gpd_spassoc._messages import check_choice
 from gpd_spassoc._tasks import running
+from gpd_spassoc.pipeline import arguments
 from gpd_spassoc.pipeline.sources import SOURCES
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -92,8 +92,6 @@ def verb(*sources: str, returns: str = "", **defaults: Any) -> Callable[[Functio
         parameters, shared = _spell_out(function)
         for name, default in defaults.items():
             parameters[name] = parameters[name].replace(default=default)
-        checks = {name: _literal_check(each.annotation) for name, each in parameters.items()}
-        checks |= {name: option.check for name, option in shared.items() if option.check}
         # `help` reads better without types, as the docstring gives the allowed values.
         signature = inspect.Signature(
             [each.replace(annotation=Parameter.empty) for each in parameters.values()]
@@ -115,8 +113,10 @@ def verb(*sources: str, returns: str = "", **defaults: Any) -> Callable[[Functio
             call.apply_defaults()
             given = call.arguments
             for name, value in given.items():
-                if (check := checks[name]) and value is not INHERITED:
-                    check(name, value)
+                if value is not INHERITED:
+                    given[name] = arguments.checked(name, value, parameters[name].annotation)
+                    if name in shared and (check := shared[name].check):
+                        check(name, value)
             threaded = "n_jobs" in given
             with running(given["n_jobs"], given["progress"]) if threaded else nullcontext():
                 return function(*call.args, **call.kwargs)
@@ -145,19 +145,6 @@ def _spell_out(function: Callable[..., Any]) -> tuple[dict[str, Parameter], dict
         if name in shared:
             parameters[name] = parameters.pop(name)
     return parameters, shared
-
-
-def _literal_check(annotation: Any) -> Check | None:
-    """For a `Literal`, perhaps with None, a check that lists the choices."""
-    choices: list[Any] = []
-    for part in get_args(annotation) if get_origin(annotation) is Union else [annotation]:
-        if get_origin(part) is Literal:
-            choices += get_args(part)
-        elif part is type(None):
-            choices.append(None)
-        else:
-            return None
-    return functools.partial(check_choice, choices=choices)
 
 
 def _refuse_unknown(function: str, given: Collection[str], known: Collection[str]) -> None:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import geopandas as gpd
 import numpy as np
+import shapely
 
-from gpd_spassoc._messages import check_size, quietly
+from gpd_spassoc._messages import advise_unused, check_size, quietly, warn
 from gpd_spassoc.drawing import canvas, charts, classes, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
 from gpd_spassoc.frames import columns, geometry, notes, units
@@ -65,7 +66,11 @@ def plot(
     found = styles.colored(gdf, name, kind, options)
     given: dict[str, Any] = dict(options)
     style = {key: given[key] for key in PASSED_ON if given[key] is not None}
+    if "markersize" in style and not (shapely.get_dimensions(gdf.geometry.array) == 0).any():
+        advise_unused("markersize", "the frame has no points")
     groups = _groups_to_draw(gdf, styles.chosen_name(name, options), by, ax)
+    if len(groups) < 2 and by is None:
+        _warn_if_stacked(gdf, "For a map of each, pass by= with the name of its column.")
     if len(groups) < 2:
         axes: Any = [canvas.axes(None if ax is None else np.ravel(ax)[0], options["figsize"])]
     elif ax is None:
@@ -78,6 +83,14 @@ def plot(
     if len(groups) < 2:
         return maps.classified(gdf, found, axes[0], options["legend"], **style)
     return maps.multiples(gdf, found, groups, axes, options["legend"], **style)
+
+
+def _warn_if_stacked(gdf: gpd.GeoDataFrame, remedy: str) -> None:
+    if geometry.are_stacked(np.asarray(gdf.geometry.array)):
+        warn(
+            "Most places are in the frame more than once, as when years are stacked, so their rows "
+            f"hide each other. {remedy}"
+        )
 
 
 def _groups_to_draw(
@@ -102,7 +115,7 @@ def explore(
     *,
     kind: Kind | None = None,
     tooltip: Columns | None = None,
-    tiles: str | None = "OpenStreetMap",
+    tiles: Any = "OpenStreetMap",
     m: "Map | None" = None,
     **options: Unpack[ColorOptions],
 ) -> "Map":
@@ -118,6 +131,7 @@ def explore(
     """
     shapes, crs = geometry.shapes_of(gdf)
     found = styles.colored(gdf, name, kind, options)
+    _warn_if_stacked(gdf, "Keep the rows of one, or draw each with plot(by=...).")
     look = interactive.Look(tooltip, tiles, m, options["alpha"], options["legend"])
     return interactive.draw(gdf, shapes, crs, found, look)
 
@@ -142,12 +156,17 @@ def plot_moran(
 
     Args:
         against: Take the neighbours' values from this column.
+        name: What to call the column on the axes.
 
     Examples:
         >>> gpd_spassoc.datasets.load("columbus").spassoc.plot_moran("CRIME").get_title()
         "Moran's I = 0.500...5% level, no correction"
     """
     names = [columns.column_name(gdf, name) for name in (col, col if against is None else against)]
+    called = [
+        options["name"] or names[0],
+        names[1] if against is not None else options["name"] or col,
+    ]
     options["name"] = "moran"
     cases, w = take(gdf, names, weights, options["missing"])
     with quietly():  # about the input, which `take` has reported
@@ -166,7 +185,7 @@ def plot_moran(
     w = full_weights(w, transform)
     labels = classes.classify(labelled[cases.keep], "moran", "label")
     return charts.moran_scatter(
-        z[:, 0], w @ z[:, 1], w.sum(), labels, names, canvas.sized(ax, figsize)
+        z[:, 0], w @ z[:, 1], w.sum(), labels, called, canvas.sized(ax, figsize)
     )
 
 
@@ -279,6 +298,7 @@ def plot_correlogram(
     return charts.correlogram(
         distance.correlogram(gdf, col, bins, **options),
         col,
+        options["alternative"],
         units.unit_name(gdf.crs),
         canvas.sized(ax, figsize),
     )

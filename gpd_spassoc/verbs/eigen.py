@@ -14,7 +14,7 @@ from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.models.design import Design
 from gpd_spassoc.models.esf import EsfResult, Rules
-from gpd_spassoc.models.esf_counts import CountEsfResult, exposed
+from gpd_spassoc.models.esf_counts import CountEsfResult, unexposed
 from gpd_spassoc.models.ols import OlsResult
 from gpd_spassoc.models.spectrum import Spectrum
 from gpd_spassoc.pipeline import fitting
@@ -163,7 +163,7 @@ def esf(
     x: Columns | None = None,
     weights: Weights = None,
     *,
-    family: Literal["gaussian", "poisson", "binomial"] = "gaussian",
+    family: Literal["gaussian", "poisson", "binomial", "negative_binomial"] = "gaussian",
     exposure: Hashable | None = None,
     statistic: WhichStatistic = "moran",
     transform: Transform = "row",
@@ -175,7 +175,7 @@ def esf(
 
     Args:
         family: `"gaussian"` for measurements, `"poisson"` for counts, or `"binomial"` for successes
-            or for 0 and 1. Errors for counts allow for overdispersion.
+            or for 0 and 1. Use `"negative_binomial"` for counts that vary more than Poisson's.
         exposure: For counts, the column with the population, or with the trials.
 
     Returns:
@@ -188,7 +188,8 @@ def esf(
     if family == "gaussian" and exposure is not None:
         raise ValueError("exposure= is for counts. Pass family='poisson' or 'binomial' with it.")
     geometry.shapes_of(gdf)
-    design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"], exposed(gdf, exposure))
+    left_out = unexposed(gdf, y, exposure, options["missing"]) if exposure is not None else ()
+    design, (w,) = fitting.prepare(gdf, y, x, [weights], options["missing"], *left_out)
     if family == "gaussian":
         return _filter(design, w, statistic, transform, options)
     t = _ratio_matrix(w, statistic, transform)

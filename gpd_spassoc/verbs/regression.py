@@ -7,6 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from gpd_spassoc._messages import advise_unused
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
@@ -113,6 +114,8 @@ def sar(
     """
     design, (graph,) = fitting.prepare(gdf, y, x, [weights], options["missing"])
     w = full_weights(graph, options["transform"])
+    if options["method"] != "auto" and (estimator == "gmm" or options["model"] == "slx"):
+        advise_unused("method", "it is for the likelihood of a model with rho or lambda")
     return SarResult(design, w, options["model"], options["method"], estimator, _lagged(options))
 
 

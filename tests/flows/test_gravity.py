@@ -44,6 +44,15 @@ def glm(formula, table, **options):
     return smf.glm(formula, table, family=sm.families.Poisson()).fit(tol=1e-12, **options)
 
 
+def hc3(fit):
+    """Standard errors from the formula, with a dummy for every zone in x."""
+    x, mu = fit.model.exog, fit.mu
+    bread = np.linalg.inv(x.T * mu @ x)
+    leverage = mu * np.einsum("ij,jk,ik->i", x, bread, x)
+    scores = bread @ x.T * (fit.model.endog - mu) / (1 - leverage)
+    return pd.Series(np.sqrt((scores**2).sum(axis=1)), fit.params.index)
+
+
 @pytest.mark.parametrize("decay", ["power", "exponential"])
 @pytest.mark.parametrize("constraint", SIDES)
 def test_equals_statsmodels(table, constraint, decay):
@@ -54,14 +63,12 @@ def test_equals_statsmodels(table, constraint, decay):
         "destination_mass": "np.log(Dj)",
         "decay": cost,
     }
+    expected = glm(f"flow ~ {SIDES[constraint]} + {cost}", table)
     for robust in True, False:
-        expected = glm(
-            f"flow ~ {SIDES[constraint]} + {cost}", table, cov_type="HC0" if robust else "nonrobust"
-        )
         fit = table.flows.gravity(constraint, decay=decay, robust=robust, **NAMED)
         theirs = fit.params.index.map(names)
         assert_allclose(fit.params, expected.params[theirs], rtol=1e-7)
-        assert_allclose(fit.bse, expected.bse[theirs], rtol=1e-6)
+        assert_allclose(fit.bse, (hc3(expected) if robust else expected.bse)[theirs], rtol=1e-6)
     for name in "fittedvalues", "deviance", "llf", "aic", "resid_pearson":
         assert_allclose(getattr(fit, name), getattr(expected, name), rtol=1e-6)
     assert_allclose(fit.predict(), fit.fittedvalues, rtol=1e-8)
@@ -99,10 +106,10 @@ def test_equals_spint_on_the_austrian_table_as_it_is(data):
 def test_per_origin_equals_a_fit_for_each_origin(table):
     fit = table.flows.gravity(per_origin=True, **NAMED)
     for origin, rows in table.groupby("origin"):
-        expected = glm("flow ~ np.log(Dj) + I(-np.log(Dij))", rows, cov_type="HC0")
+        expected = glm("flow ~ np.log(Dj) + I(-np.log(Dij))", rows)
         names = [f"destination_mass[{origin}]", f"decay[{origin}]"]
         assert_allclose(
-            [fit.params[names], fit.bse[names]], [expected.params[1:], expected.bse[1:]], rtol=1e-6
+            [fit.params[names], fit.bse[names]], [expected.params[1:], hc3(expected)[1:]], rtol=1e-6
         )
     assert_allclose(fit.predict(), fit.fittedvalues, rtol=1e-8)
 

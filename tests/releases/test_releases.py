@@ -31,8 +31,11 @@ def said(thing):
     return pd.read_csv(io.StringIO(calls.says(thing).to_csv(float_format="%.12g")), index_col=0)
 
 
-def assert_says(thing, path, rtol=1e-9):
+def assert_says(thing, path, rtol=1e-9, corrected=None):
     found, expected = said(thing), pd.read_csv(path, index_col=0)
+    found = found.iloc[:, : expected.shape[1]]  # a new column goes after the old ones
+    if corrected:
+        found, expected = (t[~t.index.str.contains(corrected)] for t in (found, expected))
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=rtol, atol=1e-11)
 
 
@@ -62,7 +65,8 @@ def test_pickles_open_predict_and_plot(path):
     stored = pickle.loads(path.read_bytes())
     assert_says(stored, f"{path}.csv")
     fresh = calls.PICKLES[path.stem]()
-    assert_says(fresh, f"{path}.csv", rtol=1e-6)
+    too_narrow = path.stem in ("gravity", "gravity_both")  # were their robust errors
+    assert_says(fresh, f"{path}.csv", rtol=1e-6, corrected="'bse'" if too_narrow else None)
     if not isinstance(stored, gpd_spassoc.ModelResult):
         assert repr(stored) == repr(fresh)
         assert stored.plot().has_data()

@@ -12,7 +12,9 @@ ORIGIN = (
 DESTINATION = (
     "destination|dest|dst|des|to|end|finish|dropoff|do|target|tgt|workplace|work|arrival|arr|d|e"
 )
-PLACE = "(?:station|stop|point|pt|location|loc|place|airport|centroid|zone|coordinate|coord)*"
+PLACE = (
+    "(?:station|stop|point|pt|location|loc|place|airport|centroid|zone|coordinate|coord|blk|pwc)*"
+)
 AXES = {"lon": "longitude|long|lng|lon", "lat": "latitude|lat", "x": "easting|x", "y": "northing|y"}
 PLACE_ID = f"{PLACE}(?:id|code|number|fips|geoid)"
 VOLUME = "flows?|volume|count|trips|migrants|commuters|workers|s000"  # the last is the US census's
@@ -32,6 +34,7 @@ def axis_of(name: Hashable) -> str | None:
     if found := _parse(name):
         return found[1] if found[1] in ("lon", "lat") else None
     said = [axis for axis in ("lon", "lat") if set(AXES[axis].split("|")) & set(_words(name))]
+    said = said or [axis for axis in ("lon", "lat") if re.search(f"{axis}g?dd", squeeze(name))]
     return said[0] if len(said) == 1 else None
 
 
@@ -39,7 +42,10 @@ def _parse(name: Hashable) -> tuple[str, str] | None:
     """The word for the end, and the axis."""
     end = f"({ORIGIN}|{DESTINATION}|0|1|2)"
     for axis, words in AXES.items():
-        for pattern in f"{end}{PLACE}(?:{words}){PLACE}", f"(?:{words}){PLACE}{end}{PLACE}":
+        for pattern in (
+            f"{end}{PLACE}(?:{words}){PLACE}",
+            f"{PLACE}(?:{words})(?:dd)?{PLACE}{end}{PLACE}",
+        ):
             if found := re.fullmatch(f"(?:trip|ride)?{pattern}(?:deg|degrees|dd)?", squeeze(name)):
                 return found[1], axis
     return None
@@ -70,11 +76,19 @@ def coordinate_pairs(columns: Iterable[Hashable]) -> list[tuple[Pair, Pair]]:
     return found
 
 
-def place_coordinates(columns: Collection[Hashable]) -> list[Pair]:
-    """Every way to read a table of places as x and y."""
+def place_coordinates(columns: Collection[Hashable]) -> tuple[list[Pair], bool]:
+    """Every way to read a table of places as x and y, and whether they are in degrees."""
     found = {axis: matching(columns, f"{PLACE}(?:{words})") for axis, words in AXES.items()}
     in_degrees = [(x, y) for x in found["lon"] for y in found["lat"]]
-    return in_degrees or [(x, y) for x in found["x"] for y in found["y"]]
+    on_a_plane = [(x, y) for x in found["x"] for y in found["y"]]
+    if in_degrees or on_a_plane:
+        return in_degrees or on_a_plane, bool(in_degrees)
+    # Any two names that differ only in the axis, such as blklondd and blklatdd.
+    lon, lat = (
+        {name: re.sub(AXES[axis], "*", squeeze(name)) for name in columns}
+        for axis in ("lon", "lat")
+    )
+    return [(x, y) for x in lon for y in lat if "*" in lon[x] and lon[x] == lat[y]], True
 
 
 def _go_together(start: str, end: str, across: str) -> bool:

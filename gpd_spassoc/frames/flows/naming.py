@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -16,6 +16,7 @@ from gpd_spassoc.frames import units
 from gpd_spassoc.frames.columns import column_name, column_names
 from gpd_spassoc.frames.flows.zones import Zones
 from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.stats.arrays import Indices
 
 KEY, VERSION = "gpd_spassoc", 1
 MOST_ZONES = 20_000  # whose centres are remembered
@@ -32,6 +33,7 @@ class Naming(NamedTuple):
     centers: str | None = None  # of zones, as JSON: one string costs pandas nothing to copy
     shapes: str | None = None  # of those zones, as hexadecimal WKB, if `aggregate` made the table
     omit_unknown: bool = False  # ids that the zones lack
+    too_many_zones: bool = False  # to remember
 
     def updated(
         self,
@@ -74,6 +76,8 @@ class Naming(NamedTuple):
             note["shapes"] = self.shapes
         if self.omit_unknown:
             note["unknown"] = "omit"
+        if self.too_many_zones:
+            note["too_many_zones"] = True
         frame.attrs = {key: value for key, value in frame.attrs.items() if key != KEY}
         if self != Naming():
             frame.attrs[KEY] = json.loads(json.dumps(note, default=_plain))
@@ -89,21 +93,29 @@ class Naming(NamedTuple):
             ends = note["origin"], note["destination"]
             naming = cls().updated(frame, *ends, note["crs"], volume, note.get("unknown"))
             naming = naming._replace(centers=note["centers"], shapes=note.get("shapes"))
+            naming = naming._replace(too_many_zones=note.get("too_many_zones") is True)
             naming.remembered_zones()
         except (TypeError, ValueError, KeyError, IndexError, shapely.errors.ShapelyError):
             return cls()
         return naming
 
-    def with_zones(self, zones: Zones, *, shapes: bool = False) -> Naming:
-        """Remember the zones' centres, and if wanted their shapes, as far as they are small."""
-        if len(zones.ids) > MOST_ZONES:
-            return self._replace(centers=None, shapes=None)
+    def with_zones(self, zones: Zones, used: Iterable[Indices], *, shapes: bool = False) -> Naming:
+        """Remember the zones' centres, and if wanted their shapes, as far as they are small.
+
+        Of very many zones, only those are kept that the origins and destinations have `used`.
+        """
         known = ~np.isnan(zones.centers[:, 0])
+        if known.sum() > MOST_ZONES:
+            known &= np.isin(np.arange(len(known)), np.concatenate(list(used)))
+        if known.sum() > MOST_ZONES:
+            return self._replace(centers=None, shapes=None, too_many_zones=True)
         table = [[str(label) for label in zones.ids[known]], *zones.centers[known].T.tolist()]
         wkb = None
-        if shapes and shapely.get_num_coordinates(zones.shapes).sum() <= MOST_VERTICES:
+        if shapes and shapely.get_num_coordinates(zones.shapes[known]).sum() <= MOST_VERTICES:
             wkb = shapely.to_wkb(shapely.geometrycollections(zones.shapes[known]), hex=True)
-        return self._replace(crs=zones.crs, centers=json.dumps(table), shapes=wkb)
+        return self._replace(
+            crs=zones.crs, centers=json.dumps(table), shapes=wkb, too_many_zones=False
+        )
 
     def remembered_zones(self) -> gpd.GeoDataFrame | None:
         """Their shapes if those are known, or else their centres."""

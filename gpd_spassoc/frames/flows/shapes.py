@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gpd_spassoc._messages import advise, counted
 from gpd_spassoc.frames import geometry
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Matrix
@@ -59,6 +60,13 @@ def line_ends(frame: gpd.GeoDataFrame) -> list[Matrix]:
     if not np.isin(shapely.get_type_id(shapes[there]), (geometry.POINT, *geometry.LINES)).all():
         raise ValueError("The geometry mixes lines with other shapes. Keep the lines only.")
     xy, counts = shapely.get_coordinates(shapes[there]), shapely.get_num_coordinates(shapes[there])
+    if (apart := shapely.get_num_geometries(shapes) > 1).any():
+        apart[apart] = shapely.get_num_geometries(shapely.line_merge(shapes[apart], True)) > 1
+    if apart.any():
+        advise(
+            f"Found {counted(int(apart.sum()), 'line')} in parts that do not follow on. Each was "
+            "taken to run from its first vertex to its last. If parts are flows, call .explode()."
+        )
     ends = np.full((2, len(shapes), 2), np.nan)
     ends[0, there], ends[1, there] = xy[np.cumsum(counts) - counts], xy[np.cumsum(counts) - 1]
     return list(ends)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
@@ -10,20 +12,24 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import advise, counted, listed
+from gpd_spassoc._messages import advise, counted, listed, quietly
 from gpd_spassoc._tasks import in_chunks
 from gpd_spassoc.frames import columns, geometry, ids, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.flows import headers, shapes, zones
-from gpd_spassoc.frames.flows.naming import Naming
+from gpd_spassoc.frames.flows.naming import MOST_ZONES, Naming
 from gpd_spassoc.frames.units import Crs
-from gpd_spassoc.stats.arrays import Mask, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, row_hashes
 from gpd_spassoc.stats.space import Space
 
 FORGOTTEN = "A result remembers what you named, but merge() and join() forget it."
 HOW_TO_NAME = (
     "Name them: df.flows(origin=('x0', 'y0'), destination=('x1', 'y1'), crs=...) for coordinates, "
     f"or df.flows(origin='from', destination='to', zones=...) for zone ids. {FORGOTTEN}"
+)
+TOO_MANY_ZONES = (
+    f"A result remembers up to {MOST_ZONES:,} zones, and these flows use more. Give them again at "
+    "each step: df.flows(zones=...)."
 )
 Unknown: TypeAlias = Literal["raise", "omit"]
 
@@ -110,7 +116,9 @@ class Source:
         result = annotate(self.frame, new)
         naming = self.naming
         if self.zones is not None:
-            naming = naming.with_zones(self.places(self.zones), shapes=naming.shapes is not None)
+            places = self.places(self.zones)
+            used = (places.locate(self.frame[name]) for name in self.zone_columns())
+            naming = naming.with_zones(places, used, shapes=naming.shapes is not None)
         naming.stamp(result)
         return result
 
@@ -141,6 +149,8 @@ class Source:
         if places is not None:
             xy = [places.centers_of(self.frame[name]) for name in self.zone_columns()]
             return _checked(xy, places.crs or crs, ["The zones' geometry"] * 2)
+        if self.naming.too_many_zones and self.holds_zone_ids():
+            raise ValueError(TOO_MANY_ZONES)
         named = self.end_columns()
         if named is None:
             return _checked(
@@ -153,7 +163,8 @@ class Source:
             second = shapes.points(self.frame[destination[0]], first.crs)
             second = geometry.other_shapes(second, first.crs or second.crs, "destination")
             xy = [
-                zones.centers_or_nan(np.asarray(end.array), second.crs) for end in (first, second)
+                geometry.centers_or_nan(np.asarray(end.array), second.crs)
+                for end in (first, second)
             ]
             return _checked(xy, second.crs, sources)
         said = [[headers.axis_of(name) for name in end] for end in (origin, destination)]
@@ -168,6 +179,18 @@ class Source:
             for end in (origin, destination)
         ]
         return _checked(xy, crs, sources)
+
+    def place_keys(self, rows: int | None = None) -> tuple[Indices, Indices]:
+        """A number for each origin, and for each destination, or -1. Of the first so many rows."""
+        some = copy.copy(self)
+        some.frame = self.frame.iloc[:rows]
+        if self.holds_zone_ids():
+            a, b = (zones.factorize(some.frame[name])[0] for name in self.zone_columns())
+            return a, b
+        with quietly():
+            ends = some.ends()
+        a, b = (pd.factorize(row_hashes(xy + 0.0))[0] for xy in (ends.origin, ends.destination))
+        return np.where(ends.known, a, -1), np.where(ends.known, b, -1)
 
     def own_ends(self) -> Ends | None:
         """The coordinates or shapes that a table has beside its zones' ids, if any."""
@@ -211,13 +234,14 @@ class Source:
         if not found and (required or self.naming.origin or all(headers.named_ends(self.frame))):
             vague = headers.matching(self.frame.columns, headers.VAGUE_VOLUME)
             found = vague if vague and (required or self.holds_zone_ids()) else []
-        if not required:  # a table of trips may well use such a name for something else
-            found = [name for name in found if _holds_amounts(self.frame[name])]
+        if not required:  # a table of trips may use such a name for words, such as "inbound"
+            found = [name for name in found if _has_digits(self.frame[name])]
         if len(found) == 1 or not (found or required):
             return found[0] if found else None
         which = f"Which of {listed(found or self.frame.columns, most=20)} is the size of a flow? "
         if required:
             raise ValueError(
+                f"{_why_not(self.frame) if _is_a_matrix(self.frame) else ''}"
                 f"{which}Name it: df.flows(volume=...). If each row is one trip, call "
                 ".flows.aggregate() first."
             )
@@ -266,7 +290,9 @@ class Source:
             raise ValueError(
                 f"Several sets of columns could be the flows' ends: {ways}. {HOW_TO_NAME}"
             )
-        if all(id_columns := headers.named_ends(self.frame.columns)):
+        if not _is_a_matrix(self.frame) and all(
+            id_columns := headers.named_ends(self.frame.columns)
+        ):
             raise ValueError(
                 f"The columns {listed(side[0] for side in id_columns)} hold ids, and this needs to "
                 "know where they are: df.flows(zones=...), with shapes indexed by id or a table of "
@@ -282,7 +308,8 @@ def _why_not(frame: pd.DataFrame) -> str:
     """A hint on why no ends were found, if the table shows one."""
     if _is_a_matrix(frame):
         return (
-            "For a matrix, with origins as its index and destinations as its columns, stack it: "
+            "For a matrix, read it with index_col=0, so that origins are its index and "
+            "destinations its columns. Then stack it: "
             "df.rename_axis(index='origin', columns='destination').stack().rename('flow')"
             ".reset_index(). "
         )
@@ -294,17 +321,18 @@ def _why_not(frame: pd.DataFrame) -> str:
 
 
 def _is_a_matrix(frame: pd.DataFrame) -> bool:
-    if len(frame.columns) < 2 or not 0 <= len(frame.columns) - len(frame) <= 1:
-        return False
+    """Whether the rows' labels, or the first column, mostly name the columns."""
+    if len(frame.columns) < 3 or not 2 <= len(frame) <= 2 * len(frame.columns):
+        return len(frame) == 2 and list(frame.index) == list(frame.columns)
     names = set(map(ids.plain, frame.columns))
-    return any(set(map(ids.plain, rows)) <= names for rows in (frame.index, frame.iloc[:, 0]))
+    sides = [frame.index, *(frame.iloc[:, k] for k in range(2))]
+    return any(len(names & set(map(ids.plain, rows))) > len(frame) / 2 for rows in sides)
 
 
-def _holds_amounts(column: pd.Series) -> bool:
-    try:
-        return not (columns.numbers(column) < 0).any()
-    except ValueError:
-        return False
+def _has_digits(column: pd.Series) -> bool:
+    if isinstance(column, pd.DataFrame) or column.dtype.kind in "biuf":
+        return True
+    return any(re.search(r"\d", str(cell)) for cell in column.dropna().astype(str).unique())
 
 
 def _checked(xy: list[Matrix], crs: Crs, sources: list[str]) -> Ends:

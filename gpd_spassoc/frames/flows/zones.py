@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import counted, listed
+from gpd_spassoc._messages import counted, listed, warn
 from gpd_spassoc.frames import columns, geometry, ids, units
 from gpd_spassoc.frames.flows import headers
 from gpd_spassoc.frames.units import Crs
-from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Matrix
 
 
 class Zones:
@@ -43,7 +43,7 @@ class Zones:
 
     @functools.cached_property
     def centers(self) -> Matrix:
-        return centers_or_nan(self.shapes, self.crs)
+        return geometry.centers_or_nan(self.shapes, self.crs)
 
     def locate(self, column: pd.Series) -> Indices:
         """Each flow's zone, or -1 where its id is missing, or unknown and to be omitted."""
@@ -54,7 +54,22 @@ class Zones:
                 f"Column {column.name!r} has {counted(int((found < 0).sum()), 'id')} unknown to "
                 f"the zones' index: {listed(seen[found < 0])}. {self._hint(seen)}"
             )
+        self._warn_if_ids_are_elsewhere(seen)
         return np.append(found, -1)[codes]
+
+    def _warn_if_ids_are_elsewhere(self, seen: pd.Index) -> None:
+        """Row numbers from 0 also match ids that count from 1, each with the wrong zone."""
+        if self.ids.name is not None or not self.ids.equals(pd.RangeIndex(len(self.ids))):
+            return
+        for name in headers.matching(self.frame.columns, f".*{headers.PLACE_ID}"):
+            own = self.frame[name]
+            if own.dtype.kind in "iuf" and (own != self.ids).any() and seen.isin(own).all():
+                warn(
+                    "The flows' ids were matched to the zones' row numbers, but the column "
+                    f"{name!r} has them all too. If that holds the ids, pass "
+                    f"zones.set_index({name!r})."
+                )
+                return
 
     def centers_of(self, column: pd.Series) -> Matrix:
         return np.vstack([self.centers, (np.nan, np.nan)])[self.locate(column)]
@@ -85,14 +100,14 @@ class Zones:
 
 def _as_points(table: pd.DataFrame, crs: Crs) -> gpd.GeoDataFrame:
     """A table such as `id, lat, lon`. Its ids are its index, unless that merely counts the rows."""
-    pairs = headers.place_coordinates(table.columns)
+    pairs, in_degrees = headers.place_coordinates(table.columns)
     if len(pairs) != 1:
         raise ValueError(
             "zones= needs shapes, or one pair of coordinates named like lon and lat, or x and y. "
             f"It has {listed(table.columns, most=20)}. {headers.how_misread(table.columns)}"
         )
     table = table.dropna(how="all")
-    if crs is None and headers.axis_of(pairs[0][0]) == "lon":
+    if crs is None and in_degrees:
         crs = units.parse_crs(4326)
     points = gpd.points_from_xy(*columns.number_table(table, pairs[0]).T)
     zones = gpd.GeoDataFrame(table, geometry=points, crs=crs)
@@ -115,13 +130,6 @@ def factorize(column: pd.Series) -> tuple[Indices, pd.Index]:
         again, seen = pd.factorize(pd.Index(stripped, dtype=object, tupleize_cols=False))
         codes = np.append(again, -1)[codes]
     return codes, seen
-
-
-def centers_or_nan(shapes: Vector, crs: Crs) -> Matrix:
-    there = geometry.present(shapes)
-    xy = np.full((len(shapes), 2), np.nan)
-    xy[there] = geometry.centers(shapes[there], crs)
-    return xy
 
 
 def zones_of_ids(origin: pd.Series, destination: pd.Series) -> tuple[pd.Index, Indices, Indices]:

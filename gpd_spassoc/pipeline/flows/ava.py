@@ -10,6 +10,7 @@ import pandas as pd
 from gpd_spassoc._messages import advise
 from gpd_spassoc.frames import columns, geometry, notes, units
 from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.frames.flows import volumes
 from gpd_spassoc.frames.flows.population import AtRisk, Everywhere, population_of
 from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.units import Crs, Distance
@@ -20,7 +21,6 @@ from gpd_spassoc.pipeline.flows.reading import (
     Approximate,
     MovingFlows,
     Weighted,
-    advise_if_unweighted,
 )
 from gpd_spassoc.pipeline.options import TestOptions, plan_of
 from gpd_spassoc.pipeline.results import Labels
@@ -124,7 +124,7 @@ def at_radii(
 ) -> Iterator[tuple[float, dict[str, Any]]]:
     """Each radius as a number, and the result's columns there."""
     flows.report(options["missing"])
-    advise_if_unweighted(source, options["weighted"])
+    volumes.check_use(source, options["weighted"])
     trips, first_trips = flows.each_trip()
     anchors = flows.space.at(trips[:, ANCHOR])
     sizes = [
@@ -187,4 +187,7 @@ def labelled(
     new[f"{name}_n"] = pd.arrays.IntegerArray(scores["n"].astype(np.int64), ~moving)
     for key in "p_cluster", "p_similar", "p_dissimilar":
         new[f"{name}_{key}"] = scores[key]
-    return new | {f"{name}_label": LABELS.categorical(np.where(moving, codes, status))}
+    new[f"{name}_label"] = LABELS.categorical(np.where(moving, codes, status))
+    if options["adjust"] == "fdr":
+        new[f"{name}_q"] = np.minimum(positive, negative)
+    return new

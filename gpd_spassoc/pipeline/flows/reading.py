@@ -5,15 +5,15 @@ from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpd_spassoc._messages import advise, check_size
+from gpd_spassoc._messages import check_size
 from gpd_spassoc._tasks import in_chunks
 from gpd_spassoc.frames import columns
-from gpd_spassoc.frames.flows import tables
+from gpd_spassoc.frames.flows import tables, volumes
 from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.verb import Option
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix
 from gpd_spassoc.stats.space import Space
 
 FEWEST_FLOWS = 3
@@ -57,7 +57,7 @@ class MovingFlows(NamedTuple):
         ends = source.ends()
         length, direction = ends.vectors()
         more = columns.number_table(source.frame, attributes)
-        trips = _whole_volumes(source) if weighted else np.ones(len(length))
+        trips = volumes.whole_volumes(source) if weighted else np.ones(len(length))
         known = ends.known & columns.complete(more) & ~np.isnan(trips)
         moving = known & (length > 0) & (trips > 0)
         # A row that moves but has no trips is in no test, and so is not significant.
@@ -98,7 +98,7 @@ class MovingFlows(NamedTuple):
         if (volume == 1).all():
             return self.table, slice(None)
         way_out = "Use local_k, whose cost does not follow the volume."
-        check_size("This table", volume.sum(), "trips", MOST_REPEATED, way_out)
+        check_size("This table", volume.sum(), "trips", MOST_REPEATED, way_out, 200)
         return np.repeat(self.table, volume, axis=0), np.cumsum(volume) - volume
 
     def share(self, chosen: Mask) -> float:
@@ -126,23 +126,3 @@ def check_enough(trips: int) -> None:
             f"Too few flows: {trips} have both ends and a length, and at least {FEWEST_FLOWS} are "
             "needed."
         )
-
-
-def advise_if_unweighted(source: Source, weighted: bool, remedy: str = "") -> None:
-    name = None if weighted else source.volume_column(required=False)
-    if name is not None and (source.frame[name] != 1).any():
-        remedy = remedy or "To count each as that many trips, pass weighted=True."
-        advise(f"Column {name!r} holds volumes, but every row was counted as one flow. {remedy}")
-
-
-def _whole_volumes(source: Source) -> Vector:
-    name = source.volume_column()
-    volume = source.volumes()
-    assert volume is not None
-    if len(fractions := volume[volume % 1 > 0]):
-        raise ValueError(
-            f"weighted=True counts trips, and column {name!r} holds {fractions[0]:g}. If it "
-            "estimates trips, round it. If it is another measure, such as tonnes, the tests do "
-            "not apply: use gravity()."
-        )
-    return volume

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gpd_spassoc._messages import shown
 from gpd_spassoc.frames import ids
 from gpd_spassoc.frames.flows import headers, naming
 from gpd_spassoc.frames.flows.tables import Source
@@ -28,6 +29,8 @@ class Zoning(NamedTuple):
 
 def in_zones(source: Source, zones: Any) -> Zoning:
     """By id, if the table has these zones' ids or no zones are given. Otherwise by location."""
+    if not isinstance(zones, pd.DataFrame | pd.Series | None):
+        raise TypeError(f"zones= takes polygons indexed by name, not {shown(zones)}.")
     own = source.known_zones()
     given = set() if zones is None else set(map(ids.plain, getattr(zones, "index", ())))
     same_zones = own is None or set(map(ids.plain, own.ids)) <= given

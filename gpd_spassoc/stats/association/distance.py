@@ -33,7 +33,7 @@ def ring_sums(
     n, rings = len(space), len(edges) - 1
     work = n * space.sampled_counts(edges[-1]).mean()
     check_size("This distance", work, "pairs", pairs.MOST_PAIRS, "Use a shorter one, or a sample.")
-    check_size("This table", float(n) * rings, "rows times bins", MOST_SUMS, "Use fewer bins.")
+    check_size("This table", float(n) * rings, "rows times bins", MOST_SUMS, "Use fewer bins.", 24)
     bounds = np.where(edges > 0, edges * EDGE, -1)
     none = np.empty(0, np.intp)
     sums = np.zeros((2 + len(terms(none, none, none)), n, rings))

@@ -19,7 +19,7 @@ SAME = 1e-10  # eigenvalues closer than this count as one repeated value
 
 def check_dense(n: int, way_out: str) -> None:
     job = f"Finding all eigenvalues of {n:,} rows"
-    check_size(job, 32e-9 * n**2, "GB", 32e-9 * MOST_DENSE_ROWS**2, way_out)
+    check_size(job, 32e-9 * n**2, "GB", 32e-9 * MOST_DENSE_ROWS**2, way_out, 1e9)
 
 
 def without_constant(t: Sparse) -> tuple[Matrix, Callable[[Matrix], Matrix]]:
@@ -69,7 +69,7 @@ def top_value(t: Sparse) -> float:
 def _sparse(t: Sparse, k: int) -> tuple[Vector, Matrix]:
     n, block = t.shape[0], min(k, 16)
     size = 8e-9 * n * lanczos.basis_size(k, block)
-    check_size(f"Finding {k:,} eigenvectors of {n:,} rows", size, "GB", 8, "Ask for fewer.")
+    check_size(f"Finding {k:,} eigenvectors of {n:,} rows", size, "GB", 8, "Ask for fewer.", 1e9)
     while True:
         values, vectors = lanczos.largest(t, k, _probes(n, block), SAME)
         # A block finds at most its own size of copies of one value, so a full set may hide more.

@@ -57,7 +57,7 @@ class GravityNull:
         if plan.most > plan.permutations:
             self.count = _automatic_count(self.table, self.needed)
         entries = self.count * float(self.table.trips.nnz)
-        check_size("The null", entries, "trips", MOST_ENTRIES, "Use fewer draws.")
+        check_size("The null", entries, "trips", MOST_ENTRIES, "Use fewer draws.", 12)
 
     def compare(self, measured: Scores, radius: float) -> Scores:
         """For each flow, the mean phi that gravity would give its circle, and both tails."""

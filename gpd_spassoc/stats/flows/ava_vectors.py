@@ -116,7 +116,9 @@ def _check_size(sizes: Indices, compared: int, plan: Plan) -> None:
     way_out = "Use fewer permutations or a smaller radius, and leave approximate=True."
     pairs = compared**2 / 2 * plan.permutations
     check_size("The null", pairs, "pairs of flows", MOST_PAIRS, way_out)
-    check_size("The null", len(sizes) * float(plan.permutations), "values", MOST_VALUES, way_out)
+    check_size(
+        "The null", len(sizes) * float(plan.permutations), "values", MOST_VALUES, way_out, 16
+    )
 
 
 def running_means(phi: Dissimilarity, terms: Matrix) -> Matrix:

@@ -83,7 +83,7 @@ def tables(table: TripTable, count: int, seed: int) -> Iterator[TripTable]:
             yield table.with_trips(origin, destination, trips[origin, destination])
         return
     way_out = "Use fewer trips, or aggregate() them to zones."
-    check_size("Shuffling", table.volume.sum(), "trips", MOST_SHUFFLED_TRIPS, way_out)
+    check_size("Shuffling", table.volume.sum(), "trips", MOST_SHUFFLED_TRIPS, way_out, 250)
     origin = np.repeat(table.origin, table.volume.astype(np.intp))
     destination = np.repeat(table.destination, table.volume.astype(np.intp))
     starts, ends = table.origins.points[origin], table.destinations.points[destination]

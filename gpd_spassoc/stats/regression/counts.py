@@ -1,4 +1,4 @@
-"""Poisson and binomial regression, by iteratively reweighted least squares."""
+"""Poisson, negative binomial and binomial regression, by iteratively reweighted least squares."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ import scipy
 from gpd_spassoc.stats.arrays import Matrix, Vector
 from gpd_spassoc.stats.regression import poisson
 
-MOST_STEPS = 60
+MOST_STEPS = 200
 LONGEST_STEP = 4.0  # on the scale of logarithms
 SETTLED = 1e-9
+SHAPES = (1e-3, 1e6)  # the second is as good as Poisson
 CERTAIN = 1e-9  # a fitted variance below this says that an outcome could not have been otherwise
 
 
@@ -30,24 +31,35 @@ class Counts(NamedTuple):
     y: Vector
     exposure: Vector
     binomial: bool
+    shape: float = np.inf  # of a negative binomial, whose variance is mean + mean^2 / shape
 
     def mean(self, eta: Vector) -> Vector:
         return self.exposure * (scipy.special.expit(eta) if self.binomial else np.exp(eta))
 
     def variance(self, eta: Vector) -> Vector:
-        return self.mean(eta) * (scipy.special.expit(-eta) if self.binomial else 1)
+        mu = self.mean(eta)
+        return mu * (scipy.special.expit(-eta) if self.binomial else 1 + mu / self.shape)
+
+    def weight(self, eta: Vector) -> Vector:
+        """What each count tells of its eta."""
+        return self.variance(eta) / (1 + self.mean(eta) / self.shape) ** 2
 
     def pearson(self, eta: Vector) -> Vector:
         return (self.y - self.mean(eta)) / np.sqrt(self.variance(eta))
 
     def deviance(self, eta: Vector) -> float:
         mu = self.mean(eta)
+        if self.shape < np.inf:
+            of_mixing = poisson.deviance(self.y + self.shape, mu + self.shape)
+            return poisson.deviance(self.y, mu) - of_mixing
         of_failures = (
             poisson.deviance(self.exposure - self.y, self.exposure - mu) if self.binomial else 0
         )
         return poisson.deviance(self.y, mu) + of_failures
 
     def likelihood(self, eta: Vector) -> float:
+        if self.shape < np.inf:
+            return negative_binomial_likelihood(self.y, self.mean(eta), self.shape)
         if not self.binomial:
             return poisson.likelihood(self.y, self.mean(eta))
         y, trials = self.y, self.exposure
@@ -60,9 +72,10 @@ def fit(counts: Counts, q: Matrix) -> tuple[Vector, Matrix]:
     rate = counts.y.sum() / counts.exposure.sum()
     eta = np.full(len(q), scipy.special.logit(rate) if counts.binomial else np.log(rate))
     for _ in range(MOST_STEPS):
-        information = (q.T * counts.variance(eta)) @ q
+        information = (q.T * counts.weight(eta)) @ q
+        score = (counts.y - counts.mean(eta)) / (1 + counts.mean(eta) / counts.shape)
         try:
-            step = q @ np.linalg.solve(information, q.T @ (counts.y - counts.mean(eta)))
+            step = q @ np.linalg.solve(information, q.T @ score)
         except np.linalg.LinAlgError:
             break
         longest = np.abs(step).max()
@@ -72,3 +85,30 @@ def fit(counts: Counts, q: Matrix) -> tuple[Vector, Matrix]:
             return eta, information
         eta = eta + step * min(1, LONGEST_STEP / longest)
     raise NoPeak(separated=counts.variance(eta).min() < CERTAIN)
+
+
+def negative_binomial_likelihood(y: Vector, mu: Vector, shape: float) -> float:
+    ways = -np.log(y + shape) - scipy.special.betaln(shape, y + 1)
+    chances = scipy.special.xlogy(y, mu / (mu + shape)) - shape * np.log1p(mu / shape)
+    return float((ways + chances).sum())
+
+
+def best_shape(y: Vector, mu: Vector) -> float:
+    """Of a negative binomial with these means, by maximum likelihood."""
+    peak = scipy.optimize.minimize_scalar(
+        lambda log: -negative_binomial_likelihood(y, mu, np.exp(log)),
+        bounds=np.log(SHAPES),
+        options={"xatol": 1e-8},
+    )
+    return float(np.exp(peak.x))
+
+
+def fit_with_shape(counts: Counts, q: Matrix) -> tuple[Counts, Vector, Matrix]:
+    """As `fit`. A negative binomial's shape and means are estimated in turn, until both settle."""
+    eta, information = fit(counts, q)
+    for _ in range(MOST_STEPS if counts.shape < np.inf else 0):
+        before, counts = eta, counts._replace(shape=best_shape(counts.y, counts.mean(eta)))
+        eta, information = fit(counts, q)
+        if np.abs(eta - before).max() < 1e-6:
+            break
+    return counts, eta, information

@@ -10,12 +10,16 @@ import scipy
 
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 
+FITTED_EXACTLY = 1e-7  # a count with a leverage this near 1 has no residual to learn from
+MOST_DENSE = 1e7  # origins times destinations, for exact leverages
+
 
 class Fit(NamedTuple):
     beta: Vector
     mu: Vector
     plain: Matrix  # covariance if the counts are Poisson
-    robust: Matrix  # the sandwich
+    robust: Matrix  # the sandwich, HC3
+    surprise: Vector  # each residual as it would be, had the fit not seen that count
 
 
 class NoEstimate(ValueError):
@@ -54,6 +58,29 @@ class Factors:
         second = scipy.sparse.linalg.cg(operator, wanted, rtol=1e-10, atol=floor)[0] / root
         return (first - table @ second / self.weight[0])[self.zones[0]] + second[self.zones[1]]
 
+    def leverage(self) -> Vector:
+        """How far each count moves its own fitted value, by way of the zone effects."""
+        own = [self.mu / total[zone] for zone, total in zip(self.zones, self.weight, strict=True)]
+        if len(self.zones) == 1:
+            return own[0]
+        (a, b), (first, second) = self.zones, self.weight
+        if len(second) > len(first):
+            (a, b), (first, second) = (b, a), (second, first)
+        if float(len(first)) * len(second) > MOST_DENSE:  # as if the two sets were independent
+            return own[0] + own[1] - own[0] * own[1]
+        # Take the first set out. What is left of the second is e_b less row a of `shares`.
+        table = scipy.sparse.coo_array((self.mu, (a, b)), (len(first), len(second))).toarray()
+        shares = table / first[:, None]
+        _, piece = scipy.sparse.csgraph.connected_components(table.T @ shares > 0)
+        # One effect in each connected piece is free. Tying their sum down changes no fitted value.
+        tied = (
+            (piece[:, None] == piece) * np.outer(second, second) / np.bincount(piece, second)[piece]
+        )
+        inverse = np.linalg.inv(np.diag(second) - table.T @ shares + tied)
+        mixed = shares @ inverse
+        left = np.diag(inverse)[b] - 2 * mixed[a, b] + (mixed * shares).sum(axis=1)[a]
+        return self.mu * (1 / first[a] + left)
+
 
 def fit(y: Vector, x: Matrix, zones: Sequence[Indices], offset: Vector | None = None) -> Fit:
     """Newton's method on log mu = offset + x b + zone effects. Every zone's total must be positive.
@@ -83,8 +110,12 @@ def fit(y: Vector, x: Matrix, zones: Sequence[Indices], offset: Vector | None = 
         step, totals = plain @ (within @ gap), factors.totals(gap)
         balanced = all((np.abs(t) <= 1e-11 * m).all() for t, m in zip(totals, margins, strict=True))
         if balanced and (np.abs(step) * sd < 1e-9).all():
-            scores = plain @ (within * gap)
-            return Fit(beta, mu, plain, scores @ scores.T)
+            # A large flow pulls the fit toward itself, so its own residual is too small.
+            slopes = plain @ within
+            left = 1 - factors.leverage() - mu * (within * slopes).sum(axis=0)
+            surprise = np.where(left > FITTED_EXACTLY, gap, 0) / np.maximum(left, FITTED_EXACTLY)
+            scores = slopes * surprise
+            return Fit(beta, mu, plain, scores @ scores.T, surprise)
         change = step @ within + factors.fitted(totals)
         size = min(1, 30 / max(change.max(), 1))
         while size > 1e-9 and mu @ np.expm1(size * change) - size * (y @ change) > 1e-13 * mu.sum():
@@ -101,7 +132,7 @@ def _check_rank(hessian: Matrix, scale: Vector, constant: Vector) -> None:
             raise NoEstimate(j)
 
 
-def with_constant(y: Vector, x: Matrix, fit: Fit, robust: bool) -> tuple[Vector, Matrix]:
+def with_constant(x: Matrix, fit: Fit, robust: bool) -> tuple[Vector, Matrix]:
     """For a fit with one zone: that zone's effect and then b, and their covariance."""
     mu, largest = fit.mu, fit.mu.argmax()
     mean = x @ mu / mu.sum()
@@ -109,7 +140,7 @@ def with_constant(y: Vector, x: Matrix, fit: Fit, robust: bool) -> tuple[Vector,
     influence = np.vstack([1 / mu.sum() - mean @ slopes, slopes])
     constant = np.log(mu[largest]) - fit.beta @ x[:, largest]
     return np.append(constant, fit.beta), (
-        influence * ((y - mu) ** 2 if robust else mu)
+        influence * (fit.surprise**2 if robust else mu)
     ) @ influence.T
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from gpd_spassoc._messages import quietly, warn
 from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs import links, proximity
@@ -28,6 +29,8 @@ from gpd_spassoc.stats.space import Space
 PAIRS_SEEN = 2.5e7  # all the pairs of 5,000 rows
 FEWEST_SOURCES = 256
 EXACT_RINGS, EXACT_PAIRS = 4, 1e7
+MOST_NEIGHBORS = 8.5  # on average, for links to measure distance well
+TOO_LARGE = 1.25  # an effective n, beside that of the nearest neighbours
 
 
 @verb("Dutilleul")
@@ -100,6 +103,15 @@ def _table(
         z = standardize(cases.values)
         space = geometry.center_space(rows.shapes[cases.keep], rows.crs)
         sizes = _effective_sizes(z, w, space, seed_of(rng))
+        if weights is not None and _is_coarse(w):
+            with quietly():
+                finer = _effective_sizes(z, proximity.delaunay(space), space, seed_of(rng))
+            if (ratio := (sizes / finer)[np.triu_indices(len(own), 1)].max()) > TOO_LARGE:
+                warn(
+                    "These weights join rows that are far apart, which hides how smooth the maps "
+                    f"are: the effective n is {ratio:.1f} times that of the nearest neighbours, so "
+                    "p is too small. Leave weights= out."
+                )
         r = np.clip(z.T @ z / len(z), -1, 1)
         for pair, (a, b) in zip(pairs, own.searchsorted(pairs), strict=True):
             found.append((*pair, r[a, b], len(z), sizes[a, b]))
@@ -111,6 +123,12 @@ def _table(
         test = tails(result["r"].to_numpy(), result[size].to_numpy())
         result[column] = test.p(alternative)
     return result
+
+
+def _is_coarse(w: Sparse) -> bool:
+    """Whether a link says little of distance: there are many of them, or they make blocks."""
+    pieces = scipy.sparse.csgraph.connected_components(w, directed=False, return_labels=False)
+    return bool(w.nnz > MOST_NEIGHBORS * w.shape[0] or pieces > 1)
 
 
 def _effective_sizes(z: Matrix, w: Sparse, space: Space, seed: int) -> Matrix:

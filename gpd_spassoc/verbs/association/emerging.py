@@ -7,10 +7,20 @@ from typing import Any, Literal, Unpack
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import scipy
 
-from gpd_spassoc._messages import check_count, check_size, counted, listed, warn
-from gpd_spassoc.frames import columns, geometry, grids, notes, times, units
+from gpd_spassoc._messages import (
+    advise,
+    check_between,
+    check_count,
+    check_size,
+    counted,
+    listed,
+    warn,
+)
+from gpd_spassoc.frames import columns, geometry, grids, notes, periods, times, units
 from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames.codes import advise_on_codes
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.panels import Panel
 from gpd_spassoc.frames.units import Distance
@@ -30,7 +40,7 @@ from gpd_spassoc.pipeline.rows import Cases, Rows
 from gpd_spassoc.pipeline.running import LocalTest, Subject, run_local
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats import tessellation
-from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, divide, pair_keys
+from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, divide, pair_keys
 from gpd_spassoc.stats.association import emerging, local
 
 HISTORIES = [f"{history} {side} spot" for side in ("hot", "cold") for history in emerging.HISTORIES]
@@ -49,6 +59,7 @@ def to_grid(
     time: Hashable | None = None,
     freq: str | None = None,
     sums: Columns | None = None,
+    min_coverage: float = 0,
     missing: Missing = "omit",
 ) -> gpd.GeoDataFrame:
     """Count events in hexagons or squares, and by period. Empty cells and periods count as zero.
@@ -64,18 +75,19 @@ def to_grid(
         freq: The length of a period, such as `"YS"`, `"MS"`, `"W"` or `"6h"`. Periods and whole
             numbers need none.
         sums: Columns to add up in each cell.
+        min_coverage: Leave out cells with less than this share inside the study area, and their
+            events. Such cells have low counts only because they are partly outside.
 
     Returns:
-        A row for each `cell`, with its `count` and the sums. With `time`, a row for each cell and
-            period, which is named by its start.
+        A row for each `cell`, with its `count`, the sums, and `coverage`: its share inside the
+            study area. With `time`, a row for each cell and period, which is named by its start.
 
     Examples:
         >>> sales = gpd_spassoc.datasets.load("baltimore")
-        >>> sales.spassoc.to_grid(20, sums="PRICE").drop(columns="geometry").head(3)
-           cell  count  PRICE
+        >>> cells = sales.spassoc.to_grid(20, sums="PRICE", min_coverage=0.9)
+        >>> cells.drop(columns="geometry").head(2).round(2)
+           cell  count  PRICE  coverage
         0     0      2  73.40
-        1     1      2  62.55
-        2     2      0   0.00
     """
     rows = Rows(gdf, missing)
     names = [] if sums is None else columns.column_names(gdf, sums)
@@ -88,19 +100,27 @@ def to_grid(
     outline = None if area is None else geometry.outline(area, rows.crs)
     xy = geometry.centers(rows.shapes[cases.keep], rows.crs)
     size = units.distance(size, rows.crs, "size")
-    cells, cell = grids.cover(xy, rows.crs, size, tessellation.SHAPES[shape], outline)
+    if min_coverage not in (0, 1):
+        check_between("min_coverage", min_coverage, 0, 1)
+    cells, coverage, cell = grids.cover(xy, rows.crs, size, tessellation.SHAPES[shape], outline)
     if (cell < 0).all():
         raise ValueError("No event lies in area=. Check the CRS of each.")
     if (cell < 0).any():
         warn(f"Left out {counted(int((cell < 0).sum()), 'event')} outside area=.")
     events, cell = np.flatnonzero(cases.keep)[cell >= 0], cell[cell >= 0]
+    enough = coverage >= min_coverage - 1e-9
+    if not enough[cell].any():
+        raise ValueError(
+            f"No event is in a cell with min_coverage={min_coverage}. Use smaller cells."
+        )
+    _advise_on_coverage(np.bincount(cell, minlength=len(cells))[enough], coverage[enough])
 
     table: dict[Hashable, Any] = {"cell": np.arange(len(cells))}
     if when is not None:
-        period, periods = times.periods(when.iloc[events], freq)
+        period, every = periods.periods(when.iloc[events], freq)
         way_out = "Use larger cells or longer periods."
-        check_size("This grid", float(len(cells)) * len(periods), "rows", MOST_ROWS, way_out)
-        table = {"cell": np.tile(table["cell"], len(periods)), time: periods.repeat(len(cells))}
+        check_size("This grid", float(len(cells)) * len(every), "rows", MOST_ROWS, way_out, 60)
+        table = {"cell": np.tile(table["cell"], len(every)), time: every.repeat(len(cells))}
         cell = pair_keys(period, cell, len(cells))
     table["count"] = np.bincount(cell, minlength=len(table["cell"]))
     for name in names:
@@ -108,7 +128,23 @@ def to_grid(
         if unknown := int(np.isnan(values).sum()):
             columns.report_missing(unknown, f"values of {name!r}, from its sums", missing)
         table[name] = np.bincount(cell, np.nan_to_num(values), len(table["cell"]))
-    return gpd.GeoDataFrame(table, geometry=cells[table["cell"]], crs=rows.crs)
+    grid = gpd.GeoDataFrame(table, geometry=cells[table["cell"]], crs=rows.crs)
+    if "coverage" not in grid:  # unless the sums have that name
+        grid["coverage"] = coverage[table["cell"]]
+    return grid if enough.all() else grid[enough[table["cell"]]].reset_index(drop=True)
+
+
+def _advise_on_coverage(counts: Indices, coverage: Vector) -> None:
+    """Half-empty cells along the edge make a pattern that the events do not have."""
+    if len(counts) < 4 or not np.ptp(counts) or np.ptp(coverage) < 1e-6:
+        return
+    r, p = scipy.stats.pearsonr(counts, coverage)
+    if r > 0 and r**2 > 0.1 and p < 0.01:
+        advise(
+            f"How much of a cell lies in the study area explains {r**2:.0%} of the variance of "
+            "the counts, so a test would find the edge. Pass min_coverage=0.9, or take `coverage` "
+            "as each cell's population."
+        )
 
 
 @verb("Ord and Getis 1995", "Kendall", adjust="fdr")
@@ -169,7 +205,7 @@ def emerging_hot_spots(
     cases = Cases(keep, panel.values[keep])
     values = cases.values
     columns.check_values(values.reshape(-1, 1), [col])
-    columns.advise_on_codes(values.ravel(), col)
+    advise_on_codes(values.ravel(), col)
     if reference == "step":
         values = np.nan_to_num(divide(values - values.mean(axis=0), values.std(axis=0)))
     (w,) = rows.graphs([cases], weights, diagonal=True)
@@ -197,10 +233,13 @@ def emerging_hot_spots(
         "trend_p": p,
     }
     alone = links.isolated(w)
-    prefix = "" if options["name"] is None else f"{name}_"
-    new = cases.expand({prefix + key: np.where(alone, np.nan, each) for key, each in found.items()})
+    found = cases.expand({key: np.where(alone, np.nan, each) for key, each in found.items()})
+    new = dict(found) if name == "emerging" else {}
     code = np.select([alone, code < 0], [results.UNTESTED, results.NOT_SIGNIFICANT], code)
     new[f"{name}_label"] = LABELS.categorical(cases.expand({name: code})[name])
+    if options["name"] is not None:
+        named = {f"{name}_{key}": each for key, each in found.items()}
+        new = new | named if name == "emerging" else named | new
     result = annotate(panel.places, new)
     notes.stamp(result, {name: f"{col}: emerging hot spots"}, options)
     return result

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import Untestable, check_size, listed
+from gpd_spassoc._messages import Untestable, check_size, listed, shown
 from gpd_spassoc.frames import columns
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
@@ -54,9 +54,11 @@ def join_counts(
         BW       26.0     60.20  5.16 -6.63  0.00  49
         WW       38.0     30.10  4.39  1.80  0.07  49
     """
+    col = columns.column_name(gdf, col)
     on_one_map = partial(_join_counts, options, plan_of(inference, options))
-    inputs = {col: [columns.column_name(gdf, col)]}
-    return groups.tabulated(gdf, weights, inputs, on_one_map, options["by"], options["missing"])
+    return groups.tabulated(
+        gdf, weights, {col: [col]}, on_one_map, options["by"], options["missing"]
+    )
 
 
 def _join_counts(
@@ -126,10 +128,20 @@ def local_join_counts(
         0        0.0                NaN         NaN         NaN  not significant
         15       7.0              1.826       0.018       0.067        clustered
     """
-    column = gdf[columns.column_name(gdf, col)]
+    col = columns.column_name(gdf, col)
+    column = gdf[col]
     columns.refuse_lazy(gdf)
     if column.dtype.kind == "f":
         columns.numbers(column)  # refuses infinity
+    distinct = column.nunique()
+    measured = column.dtype.kind == "f" and (column % 1 > 0).any() and distinct > MOST_CATEGORIES
+    if measured or distinct > max(10, column.count() / 2):
+        raise ValueError(
+            f"Column {col!r} has {distinct:,} different values. Join counts are for categories: "
+            "bin the column, or use local_moran."
+        )
+    if not pd.api.types.is_hashable(against):
+        raise TypeError(f"against= takes one category or one column's name, not {shown(against)}.")
     is_category = against is None or bool(column.isin([against]).any())
     if not is_category and not (against in gdf.columns and _is_boolean(gdf[against])):
         raise ValueError(
@@ -169,6 +181,10 @@ def _read_categories(
     else:
         members = _is_true(counted) if len(names) > 1 else counted.isin([against]).to_numpy()
         category, sought = members.astype(np.intp), np.ones(len(own), np.intp)
+    if against is not None and len(names) == 1 and not category.any():
+        raise Untestable(
+            f"No row has the category {against!r} in {names[0]!r}, so none can be near it."
+        )
     if np.ptp(category) == 0:
         raise Untestable(f"Column {names[-1]!r} is constant, so it has no pattern to test.")
     tested = _is_true(own) if boolean else np.ones(len(own), bool)

@@ -1,21 +1,26 @@
 """Rates that allow for the noise of small populations."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 
-from gpd_spassoc.frames import columns
+from gpd_spassoc._messages import advise, counted, warn
+from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs import links
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
-from gpd_spassoc.pipeline.options import Missing, Name
+from gpd_spassoc.pipeline import groups
+from gpd_spassoc.pipeline.options import By, Missing, Name
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.association.rates import Prior
+
+MOST_EVENTS = 2  # a person, before it looks like a mistake
 
 
 @verb("Marshall", "Assuncao and Reis")
@@ -25,6 +30,7 @@ def rates(
     per: Hashable,
     weights: Weights = None,
     *,
+    by: By = None,
     name: Name = None,
     missing: Missing = "omit",
 ) -> gpd.GeoDataFrame:
@@ -40,6 +46,8 @@ def rates(
             in any test that follows.
         weights: Smooth toward these neighbours, such as `"queen"`, and not toward the whole map.
             That makes a pattern of its own, so never test the result.
+        by: A column, or a list. Each group of rows, such as a year, is smoothed as a map of its
+            own.
         name: The prefix of the new columns, in place of `{col}`.
 
     Returns:
@@ -52,19 +60,43 @@ def rates(
         0      0.0009          0.0017             -0.6823
         1      0.0000          0.0017             -0.9113
     """
-    rows = Rows(gdf, missing)
+    geometry.shapes_of(gdf)
     names = columns.column_names(gdf, cols)
     per = columns.column_name(gdf, per)
     population = columns.numbers(gdf[per])
     columns.check_not_negative(population, per, "A population cannot be: use NaN if it is unknown.")
     for col in names:
         why = "Rates are of counts of events: use NaN for those that are unknown."
-        columns.check_not_negative(columns.numbers(gdf[col]), col, why)
-    taken = rows.take([[col, per] for col in names], also=population > 0, check=False)
-    graphs = [None] * len(taken) if weights is None else rows.graphs(taken, weights, diagonal=True)
+        events = columns.numbers(gdf[col])
+        columns.check_not_negative(events, col, why)
+        if far_more := int(((events > MOST_EVENTS * population) & (population > 0)).sum()):
+            advise(
+                f"In {counted(far_more, 'row')}, {col!r} is over {MOST_EVENTS} times {per!r}. "
+                "Unless that is in thousands, or an area, check that it is the population at risk."
+            )
+    prefixes = {col: f"{col}_{name}" if name and len(names) > 1 else name or col for col in names}
+    inputs = {str(prefix): [col, per] for col, prefix in prefixes.items()}
+    on_one_map = partial(_rates, weights is not None, missing)
+    return annotate(gdf, groups.by_group(gdf, weights, inputs, on_one_map, by, missing))
+
+
+def _rates(
+    locally: bool, missing: str, gdf: gpd.GeoDataFrame, weights: Weights, inputs: groups.Inputs
+) -> dict[str, Any]:
+    rows = Rows(gdf, missing)
+    if not locally and geometry.are_stacked(rows.shapes):  # with weights, the graph says so
+        warn(
+            "Most places are in the frame more than once, as when years are stacked, and all were "
+            "smoothed toward one rate. To take each year alone, pass by= with its column."
+        )
+    counts, (per, *_) = zip(*inputs.values(), strict=True)
+    events = np.nansum(columns.number_table(gdf, counts), axis=1)
+    lived_in = columns.at_risk(columns.numbers(gdf[per]), events, per, missing)
+    taken = rows.take(list(inputs.values()), without=~lived_in, check=False)
+    graphs = rows.graphs(taken, weights, diagonal=True) if locally else [None] * len(taken)
 
     new: dict[str, Any] = {}
-    for col, cases, w in zip(names, taken, graphs, strict=True):
+    for prefix, cases, w in zip(inputs, taken, graphs, strict=True):
         events, people = cases.values.T
         rate = events / people
         prior = Prior.of_the_map(rate, people)
@@ -72,9 +104,6 @@ def rates(
         if w is not None:
             nearby = Prior.of_neighborhoods(rate, people, full_weights(w, "none", star=True))
             smoothed = np.where(links.isolated(w), smoothed, nearby.smoothed(rate, people))
-        prefix = name or col
-        if name and len(names) > 1:
-            prefix = f"{col}_{prefix}"
         new |= cases.expand(
             {
                 f"{prefix}_rate": rate,
@@ -82,4 +111,4 @@ def rates(
                 f"{prefix}_standardized": prior.standardized(rate, people),
             }
         )
-    return annotate(gdf, new)
+    return new

@@ -6,6 +6,7 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
+from gpd_spassoc._messages import advise_unused
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
@@ -37,7 +38,8 @@ def ava_oc(
     Returns:
         The table with `ava` (mean phi), `ava_n`, `ava_p_cluster`, `ava_p_similar`,
             `ava_p_dissimilar` and `ava_label`: `positive`, `negative`, `not significant`,
-            `stationary` or `missing`. The gravity null adds `ava_expected`.
+            `stationary` or `missing`. The gravity null adds `ava_expected`, and `adjust="fdr"`
+            adds `ava_q`, for the likelier of the two labels.
 
     Examples:
         >>> moves = gpd_spassoc.datasets.house_moves()  # simulated
@@ -74,6 +76,8 @@ def ava_sweep(
     source = Source(flows)
     moving, name = read(source, options), options["name"] or "ava"
     sizes: list[Distance] = list(units.distances(radii, moving.crs, "radii"))
+    if name != "ava":
+        advise_unused("name", "a sweep counts labels, and adds no columns")
     rows = []
     for size, new in at_radii(source, moving, sizes, options, sweep=True):
         counts = pd.Series(moving.trips).groupby(new[f"{name}_label"], observed=False).sum()

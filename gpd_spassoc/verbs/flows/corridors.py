@@ -1,5 +1,6 @@
 """Corridors: flows that travel together, joined and drawn as one line each."""
 
+import inspect
 from functools import partial
 from typing import Annotated, Any, Unpack
 
@@ -7,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import check_between, check_count
+from gpd_spassoc._messages import advise_unused, check_between, check_count
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
@@ -73,6 +74,8 @@ def corridors(
         null: With `"vectors"`, the positive flows of `ava_oc` are joined, and are near if their
             anchors are. With `"gravity"`, the bundled flows of `local_k` are, and are near if both
             their ends are. The options and their defaults are those of that test.
+        permutations: As in the test that `null` chooses: `"auto"` is 999 draws or more for
+            `ava_oc`, and 19 shuffled tables for `local_k`.
         per_flow: Return the flows, with the test's columns and each one's `corridor`.
 
     Returns:
@@ -92,6 +95,12 @@ def corridors(
     by_gravity = options["null"] == "gravity"
     test: Any = local_k if by_gravity else ava_oc
     settings = inherit(test, {name: dict(options)[name] for name in FROM_THE_TEST})
+    if foreign := settings.keys() - inspect.signature(test).parameters.keys():
+        other = "vectors" if by_gravity else "gravity"
+        raise ValueError(
+            f"{min(foreign)}= belongs to null={other!r}. With null={options['null']!r} the flows "
+            f"are tested by {test.__name__}, which has no such option."
+        )
     tested = test(flows, radius, **settings)
     name = settings["name"] or ("k" if by_gravity else "ava")
     anchor = settings.get("anchor", "origin")
@@ -118,6 +127,8 @@ def corridors(
         corridor[reading.moving] = number + 1
         return tested.assign(corridor=pd.arrays.IntegerArray(corridor, corridor == 0))
 
+    if options["name"] not in (INHERITED, None):
+        advise_unused("name", "only per_flow=True returns the columns of the test")
     totals = {"size": reading.volume}
     if by_gravity:  # each trip is one of k + 1 where k_expected were expected
         totals["expected"] = reading.volume * of_moving(f"{name}_expected") / (of_moving(name) + 1)

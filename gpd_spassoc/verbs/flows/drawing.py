@@ -3,13 +3,17 @@
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any, Unpack
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
+from gpd_spassoc._messages import check_between
 from gpd_spassoc.drawing import arrows, canvas, charts, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.frames.flows import volumes
 from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import styles
@@ -33,6 +37,7 @@ def plot_flows(
     context: Any = None,
     ax: "Axes | None" = None,
     figsize: canvas.Size | None = None,
+    linewidth: float | None = None,
     **options: Unpack[ColorOptions],
 ) -> "Axes":
     """Draw flows as arrows, significant ones on top. It is `df.flows.plot`.
@@ -42,6 +47,7 @@ def plot_flows(
 
     Args:
         name: A result's prefix, or a column. By default the latest result, or else one colour.
+        linewidth: The width of the largest flow, in points. By default what the map has room for.
 
     Examples:
         >>> gpd_spassoc.datasets.house_moves().flows.ava_oc(4000).flows.plot().get_title()
@@ -51,19 +57,39 @@ def plot_flows(
     ends = source.ends()
     found = styles.colored(source.frame, name, kind, options, plain="flows")
     volume = source.volume_column(required=False)
+    if volume is None:
+        volumes.advise_if_unnamed(source)
+    if linewidth is not None:
+        check_between("linewidth", linewidth, 0)
     unit = "trips" if volume is None else f"({volume})"
     ax = _underlay(source, ends, context, canvas.axes(ax, figsize))
     alpha = 1 if options["alpha"] is None else options["alpha"]
-    return arrows.flows(ends, found, source.volumes(), unit, ax, alpha, options["legend"])
+    return arrows.flows(
+        ends, found, source.volumes(), unit, ax, alpha, options["legend"], linewidth
+    )
 
 
 def _underlay(source: Source, ends: Ends, context: Any, ax: "Axes | None") -> "Axes":
     """Axes with the context and the zones drawn on them."""
     ax = canvas.axes(ax)
-    if context is not None:
-        maps.backdrop(geometry.other_shapes(context, ends.crs, "context"), ax)
-    zones = source.zone_shapes()
-    return ax if zones is None else maps.backdrop(zones.frame, ax)
+    layers = [] if context is None else [geometry.other_shapes(context, ends.crs, "context")]
+    if (zones := source.zone_shapes()) is not None:
+        layers.append(zones.frame.geometry)
+    for shapes in layers:
+        maps.backdrop(_beneath(shapes, ends), ax)
+    return ax
+
+
+def _beneath(shapes: gpd.GeoSeries, ends: Ends) -> gpd.GeoSeries:
+    """Flows across the antimeridian run on past 180, so the land must follow them there."""
+    x = arrows.positions(ends)[ends.known, :, 0]
+    if not units.in_degrees(ends.crs) or not x.size or np.abs(x).max() <= 180:
+        return shapes
+    margin = 0.1 * np.ptp(x) + 1
+    window = shapely.box(x.min() - margin, -90, x.max() + margin, 90)
+    copies = [geometry.moved_east(np.asarray(shapes.array), by) for by in geometry.turns(ends.crs)]
+    inside = shapely.intersection(shapely.make_valid(np.concatenate(copies)), window)
+    return gpd.GeoSeries(inside, crs=ends.crs)
 
 
 @verb()
@@ -73,7 +99,7 @@ def explore_flows(
     *,
     kind: Kind | None = None,
     tooltip: Columns | None = None,
-    tiles: str | None = "OpenStreetMap",
+    tiles: Any = "OpenStreetMap",
     m: "Map | None" = None,
     **options: Unpack[ColorOptions],
 ) -> "Map":
@@ -104,6 +130,9 @@ def plot_corridors(
     **options: Unpack[CorridorOptions],
 ) -> "Axes":
     """Draw `corridors` as numbered arrows, as wide as they are large, over all the flows.
+
+    Args:
+        permutations: As in `corridors`: a number, or `"auto"`.
 
     Examples:
         >>> gpd_spassoc.datasets.house_moves().flows.plot_corridors(4000).get_title()

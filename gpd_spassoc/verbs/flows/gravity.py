@@ -42,7 +42,7 @@ def gravity(
         per_origin: Fit the exponents for each origin, which also constrains the origins.
         unlisted: Whether pairs with no row are fitted as `"zero"`, or left out (`"omit"`).
             If you do not say, they are left out with a warning.
-        robust: Give sandwich standard errors, since real flows vary more than Poisson counts.
+        robust: Give sandwich standard errors (HC3), since real flows vary more than Poisson counts.
 
     Returns:
         A `GravityResult`, whose `params` hold the `decay`.

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gpd_spassoc._messages import advise, check_between
 from gpd_spassoc.frames import notes, units
+from gpd_spassoc.frames.flows import volumes
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import results
@@ -16,7 +17,6 @@ from gpd_spassoc.pipeline.flows.reading import (
     Approximate,
     MovingFlows,
     Weighted,
-    advise_if_unweighted,
 )
 from gpd_spassoc.pipeline.options import TestOptions, plan_of
 from gpd_spassoc.pipeline.results import Labels
@@ -74,7 +74,7 @@ def local_k(
     source = Source(flows)
     reading = MovingFlows.of(source, options["weighted"])
     reading.report(options["missing"])
-    advise_if_unweighted(source, options["weighted"])
+    volumes.check_use(source, options["weighted"])
     origins = reading.ends(ANCHOR)
     units.warn_if_distorted(origins.xy, reading.crs)
     # A radius that holds one station is a sound question here, however few rows start there.

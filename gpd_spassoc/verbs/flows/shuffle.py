@@ -1,19 +1,24 @@
 """A table's twin, in which nobody prefers any route."""
 
+from collections.abc import Hashable
 from typing import Literal, Unpack
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc.frames import geometry
-from gpd_spassoc.frames.flows import headers
-from gpd_spassoc.frames.flows.tables import FlowTable, Source
-from gpd_spassoc.pipeline.flows.reading import advise_if_unweighted, check_enough
+from gpd_spassoc._messages import check_size
+from gpd_spassoc.frames import columns, geometry
+from gpd_spassoc.frames.flows import headers, volumes
+from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
+from gpd_spassoc.pipeline.flows.reading import Weighted, check_enough
 from gpd_spassoc.pipeline.options import Rng, RunOptions, seed_of
 from gpd_spassoc.pipeline.verb import verb
-from gpd_spassoc.stats.arrays import Indices
+from gpd_spassoc.stats.arrays import Indices, Mask, Vector, pair_keys
+from gpd_spassoc.stats.flows import gravity
 from gpd_spassoc.stats.flows.shuffle import shuffles
+from gpd_spassoc.stats.flows.trips import TripTable
+from gpd_spassoc.stats.flows.twin import with_totals_kept
 from gpd_spassoc.stats.inference import draws
 
 
@@ -22,6 +27,7 @@ def shuffle(
     flows: pd.DataFrame | FlowTable,
     keep: Literal["lengths", "ends"] = "lengths",
     *,
+    weighted: Weighted = False,
     rng: Rng = 0,
     **options: Unpack[RunOptions],
 ) -> pd.DataFrame:
@@ -34,9 +40,12 @@ def shuffle(
         keep: `"lengths"` also keeps the distribution of lengths: a draw from the doubly constrained
             gravity model, with the table's own decay. Flows of length zero stay as they are.
             `"ends"` pairs the ends freely, which makes trips longer.
+        weighted: Deal out each row's volume as single trips, so that every origin and every
+            destination keeps its total. A table with volumes needs this for a true twin.
 
     Returns:
-        The table, with other destinations.
+        The table, with other destinations. With `weighted=True` it has a row for each pair of
+            places, with its new volume. A pair that is new has no value in columns about pairs.
 
     Examples:
         >>> moves = gpd_spassoc.datasets.house_moves()  # simulated, with three planted corridors
@@ -47,40 +56,114 @@ def shuffle(
         0
     """
     source = Source(flows)
-    advise_if_unweighted(source, False, "For a row a trip, use df.loc[df.index.repeat(volume)].")
+    volumes.check_use(source, weighted)
     ends = source.ends()
     ends.report(options["missing"])
-    seed = seed_of(rng)
-    rows = np.flatnonzero(ends.vectors()[0] > 0 if keep == "lengths" else ends.known)
-    check_enough(len(rows))
-    donor = np.arange(len(source.frame))  # the row whose destination each row gets
-    if keep == "ends":
-        donor[rows] = draws.stream(seed).permutation(rows)
-    else:
-        start, end = (ends.space.at(xy[rows]).points for xy in (ends.origin, ends.destination))
-        donor[rows] = rows[next(shuffles(start, end, count=1, seed=seed))]
+    trips = np.ones(len(source.frame))
+    if weighted:
+        trips = volumes.whole_volumes(source)
+        columns.report_missing(
+            int(np.isnan(trips[ends.known]).sum()), "volumes", options["missing"]
+        )
+    dealt_out = (ends.vectors()[0] > 0 if keep == "lengths" else ends.known) & ~np.isnan(trips)
+    check_enough(int(trips[dealt_out].sum()))
+    rows, seed = np.flatnonzero(dealt_out), seed_of(rng)
+    if weighted:
+        return _by_pair(
+            source, ends, dealt_out, *_deal_volumes(ends, rows, trips[rows], keep, seed)
+        )
+    donor = np.arange(len(source.frame))
+    donor[rows] = _donors(ends, rows, keep, seed)
+    return _twin(source, ends, np.arange(len(donor)), donor)
 
-    twin = _with_destinations(source, donor)
-    dealt = ends._replace(destination=ends.destination[donor])
-    if source.has_lines():
-        lines = geometry.segments(dealt.origin, dealt.destination, ends.crs)
-        lines = np.where(donor == np.arange(len(donor)), np.asarray(twin.geometry.array), lines)
-        twin[twin.active_geometry_name] = gpd.array.from_shapely(lines, twin.crs)
-    for name, values in ends.vector_columns().items():  # those of `vectors` must not go stale
-        numeric = name in twin and twin[name].dtype == float
-        if numeric and np.allclose(twin[name], values, equal_nan=True):
-            twin[name] = dealt.vector_columns()[name]
+
+def _donors(ends: Ends, rows: Indices, keep: str, seed: int) -> Indices:
+    """For a trip in each of these rows, the row whose destination it gets."""
+    if keep == "ends":
+        return draws.stream(seed).permutation(rows)
+    start, end = (ends.space.at(xy).points[rows] for xy in (ends.origin, ends.destination))
+    return rows[next(shuffles(start, end, count=1, seed=seed))]
+
+
+def _deal_volumes(
+    ends: Ends, rows: Indices, volume: Vector, keep: str, seed: int
+) -> tuple[Indices, Indices, Indices]:
+    """Some trips: a row with their origin, a row with their destination, and their number."""
+    rows, volume = rows[volume > 0], volume[volume > 0]
+    start, end = (ends.space.at(xy[rows]) for xy in (ends.origin, ends.destination))
+    table, entry = TripTable.of(start, end, volume)
+    if keep == "lengths" and gravity.between_few_sites(table):  # the very null of `local_k`
+        trips = with_totals_kept(table, draws.stream(seed))
+        origin, destination = np.nonzero(trips)
+        first, last = (
+            np.unique(site[entry], True)[1] for site in (table.origin, table.destination)
+        )
+        return rows[first[origin]], rows[last[destination]], trips[origin, destination]
+    check_size("Shuffling", volume.sum(), "trips", gravity.MOST_SHUFFLED_TRIPS, "Use fewer.", 100)
+    rows = np.repeat(rows, volume.astype(np.intp))
+    return rows, _donors(ends, rows, keep, seed), np.ones(len(rows), np.int64)
+
+
+def _by_pair(
+    source: Source, ends: Ends, dealt_out: Mask, rows: Indices, donors: Indices, trips: Indices
+) -> pd.DataFrame:
+    """The dealt trips, counted by pair. The table's own pairs come first, in their order."""
+    origin, destination = source.place_keys()
+    frame, name = source.frame, source.volume_column()
+    listed = pd.Index(np.where(dealt_out, pair_keys(origin, destination, len(frame)), -1))
+    own = np.flatnonzero(~dealt_out | ~listed.duplicated())
+    pairs, first, pair = np.unique(
+        pair_keys(origin[rows], destination[donors], len(frame)), True, True
+    )
+    trips = np.bincount(pair, trips)
+    is_new = ~np.isin(pairs, listed)
+    row, donor = (np.append(own, each[first[is_new]]) for each in (rows, donors))
+    twin = _twin(source, ends, row, donor).reset_index(drop=True)
+    volume = (
+        pd.Series(trips, pairs).reindex([*listed[own], *pairs[is_new]], fill_value=0).to_numpy()
+    )
+    volume = np.where(dealt_out[row], volume, np.asarray(source.volumes())[row])
+    moved = {name, *_destination_columns(source), *_vector_columns(frame, ends)}
+    for column in frame.select_dtypes(exclude="geometry").columns.difference(moved, sort=False):
+        values = frame[column].reset_index(drop=True)
+        if (
+            values.astype(str).groupby(origin).nunique().max() > 1
+        ):  # it does not describe the origin
+            of_destination = values.astype(str).groupby(destination).nunique().max() == 1
+            twin[column] = values.array.take(donor)
+            twin[column] = twin[column].where(of_destination | (twin.index < len(own)))
+    twin[name] = volume if np.isnan(volume).any() else volume.astype(np.int64)
     return twin
 
 
-def _with_destinations(source: Source, donor: Indices) -> pd.DataFrame:
-    """The table, with every column about the destination taken from each row's donor."""
+def _twin(source: Source, ends: Ends, row: Indices, donor: Indices) -> pd.DataFrame:
+    """These rows of the table, each with the destination of its donor."""
+    twin = source.annotate({}).iloc[row].copy()
+    for name in _destination_columns(source):
+        twin[name] = source.frame[name].array.take(donor)
+    dealt = ends._replace(origin=ends.origin[row], destination=ends.destination[donor])
+    if source.has_lines():
+        lines = geometry.segments(dealt.origin, dealt.destination, ends.crs)
+        lines = np.where(donor == row, np.asarray(twin.geometry.array), lines)
+        twin[twin.active_geometry_name] = gpd.array.from_shapely(lines, twin.crs)
+    for name in _vector_columns(source.frame, ends):
+        twin[name] = dealt.vector_columns()[name]
+    return twin
+
+
+def _destination_columns(source: Source) -> list[Hashable]:
     frame = source.frame
     origin, destination = source.end_columns() or ((), ())
     found = [pair[1] for pair in headers.coordinate_pairs(frame.columns)]
     named = [*headers.about_destination(frame.columns), *(name for pair in found for name in pair)]
-    twin = source.annotate({})
-    for name in dict.fromkeys([*destination, *named]):
-        if name not in origin:
-            twin[name] = frame[name].array.take(donor)
-    return twin
+    return [name for name in dict.fromkeys([*destination, *named]) if name not in origin]
+
+
+def _vector_columns(frame: pd.DataFrame, ends: Ends) -> list[str]:
+    """Those that `vectors` added, which must not go stale."""
+    return [
+        name
+        for name, values in ends.vector_columns().items()
+        if name in frame and frame[name].dtype == float
+        if np.allclose(frame[name], values, equal_nan=True)
+    ]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpd_spassoc._messages import check_size, counted, listed, warn
 from gpd_spassoc.frames import columns, geometry
+from gpd_spassoc.frames.flows import volumes
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.graphs import links, specs
@@ -62,7 +63,7 @@ def crosstab(
     """
     source = Source(flows)
     labels, origin, destination, _ = zoning.in_zones(source, zones)
-    check_size("This table", float(len(labels)) ** 2, "cells", MOST_CELLS, "Use larger zones.")
+    check_size("This table", float(len(labels)) ** 2, "cells", MOST_CELLS, "Use larger zones.", 8)
     if taken := [name for name in MARGINS if name in list(labels)]:
         raise ValueError(
             f"A zone is named {listed(taken)}, which the table needs for its margins. Rename it."
@@ -121,13 +122,13 @@ def aggregate(
     keep &= ~outside
     flow = pd.Series(volume[keep]).groupby(pair_keys(origin[keep], destination[keep], n)).sum()
     if zeros:
-        check_size("This table", float(n) ** 2, "pairs", MOST_PAIRS, "Use larger zones.")
+        check_size("This table", float(n) ** 2, "pairs", MOST_PAIRS, "Use larger zones.", 60)
         a, b = np.nonzero(~np.eye(n, dtype=bool))
         flow = flow.reindex(flow.index.union(pair_keys(a, b, n)), fill_value=0)
     a, b = np.divmod(flow.index.to_numpy(), n)
     table = pd.DataFrame({"origin": names[a], "destination": names[b], "flow": flow.to_numpy()})
     naming = Naming(("origin",), ("destination",), volume="flow")
-    (naming if places is None else naming.with_zones(places, shapes=True)).stamp(table)
+    (naming if places is None else naming.with_zones(places, (a, b), shapes=True)).stamp(table)
     return table
 
 
@@ -137,6 +138,7 @@ def _countable(
     """The rows with both zones and a volume, and every row's volume: 1 if the table has none."""
     volume = source.volumes()
     if volume is None:
+        volumes.advise_if_unnamed(source)
         volume = np.ones(len(origin), np.int64)
     keep = (origin >= 0) & (destination >= 0) & ~np.isnan(volume)
     columns.report_missing(int((~keep).sum()), "ends or volumes", missing)

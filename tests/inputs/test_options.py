@@ -1,0 +1,228 @@
+"""Every option of every verb acts or is refused, and no ordinary mistake shows a bare error."""
+
+import inspect
+import re
+import warnings
+from itertools import product
+
+import geopandas as gpd
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+import gpd_spassoc
+from gpd_spassoc import datasets
+from gpd_spassoc.frames.columns import UnknownColumn
+from tests.test_help import choices
+from tests.test_package import VERBS
+
+RNG = np.random.default_rng(0)
+MAP = datasets.random_field(datasets.lattice(6), scale=3, name="a").assign(
+    b=lambda g: g["a"] + RNG.normal(size=36),
+    c=RNG.normal(size=36),
+    half=lambda g: g["row"] > 2,
+    people=RNG.integers(50, 99, 36),
+    cases=lambda g: RNG.poisson(8 * np.exp(g["a"] / 2)),
+    kind=lambda g: np.where(g["a"] > g["a"].median(), "oak", "ash"),
+)
+MAP.loc[14, "c"] = 9
+MAP = MAP.set_geometry(MAP.geometry.translate(500_000, 0).set_crs(32617))
+MAP = MAP.set_geometry([*MAP.geometry[:-1], MAP.geometry[35].buffer(-0.01)], crs=32617)
+PANEL = pd.concat([MAP.assign(year=y, a=MAP["a"] * y + RNG.normal(size=36)) for y in range(5)])
+EVENTS = PANEL.set_geometry(PANEL.centroid).assign(year=PANEL["year"] + 2000)
+MOVES = datasets.house_moves(150, corridors=1, corridor_size=30).assign(
+    count=RNG.integers(1, 3, 150), year=np.arange(150) % 2
+)
+ZONES = datasets.lattice(3).assign(people=np.arange(9) + 5)
+PAIRS = datasets.commutes(ZONES).drop(3).assign(price=RNG.random(71) + 1, year=np.arange(71) % 2)
+WALL = shapely.LineString([(500_003, 0), (500_003, 4)])
+
+# Each verb's subject, and the arguments of a call in which all its options have a part to play.
+USUAL = {"cols": "a", "col": "a", "y": "b", "x": ["a", "c"], "radius": 4000, "radii": [4000]}
+USUAL |= {"permutations": 199}
+CALLS = {
+    "ava_oc local_k corridors plot_corridors": (MOVES, {}),
+    "ava_sweep plot_sweep": (MOVES, {"alpha": 0.6}),
+    "global_moran global_gamma global_s global_geary": (MAP, {"cols": "people"}),
+    "vectors to_lines shuffle": (MOVES, {}),
+    "plot_flows explore_flows": (MOVES.assign(size=MOVES["price"]), {"name": "size"}),
+    "aggregate crosstab flow_local_g gravity": (PAIRS.flows(zones=ZONES), {"x": None}),
+    "local_md local_outliers correlation": (MAP, {"cols": ["a", "b", "c"]}),
+    "local_geary": (MAP, {"cols": ["a", "b"]}),
+    "compare_regions": (MAP, {"cols": ["a", "b"], "by": "half"}),
+    "global_g second_order": (MAP, {"cols": "cases", "col": "cases", "distances": [2]}),
+    "global_lee local_lee": (MAP, {"x": "a"}),
+    "join_counts local_join_counts": (MAP, {"col": "kind"}),
+    "rates": (MAP, {"cols": "cases", "per": "people"}),
+    "to_grid": (EVENTS, {"size": 2, "time": "year"}),
+    "emerging_hot_spots": (PANEL, {"time": "year", "adjust": None}),
+    "eigenvectors": (MAP, {"k": 2}),
+    "esf compare_filters": (MAP, {"x": "c"}),
+    "variogram plot_variogram": (MAP, {"direction": 0}),
+    "plot explore": (MAP, {"name": "a"}),
+    "weights": (MAP, {"spec": "knn:3"}),
+}
+OTHER = {
+    "against": ["b", "oak"],
+    "alpha": [0.4, 0.003],
+    "area": [1e11, MAP.head(20)],
+    "attributes": ["price"],
+    "barriers": [WALL],
+    "bins": [3],
+    "by": ["half", "year"],
+    "candidates": [["rook"]],
+    "cmap": ["magma"],
+    "colors": [{"no value": "red"}, {"oak": "red"}],
+    "column": ["b"],
+    "components": [1],
+    "context": [WALL],
+    "cost": ["price"],
+    "decay": [2],
+    "destination_mass": ["people"],
+    "df": [1],
+    "direction": [90],
+    "edgecolor": ["red"],
+    "exposure": ["people"],
+    "figsize": [(3, 3)],
+    "freq": ["2YS"],
+    "k": [3],
+    "lagged": ["a"],
+    "linewidth": [3],
+    "markersize": [3],
+    "max_angle": [2],
+    "max_candidates": [1],
+    "max_length": [1.1],
+    "max_ratio": [1.01],
+    "min_coverage": [0.9],
+    "min_ratio": [9],
+    "min_size": [40],
+    "name": ["b", "planted"],
+    "orders": [2],
+    "origin_mass": ["people"],
+    "permutations": [9],
+    "place": ["row"],
+    "population": [gpd.GeoSeries([shapely.box(1.7e6, 6e5, 1.9e6, 8e5)], crs=3735)],
+    "power": [1],
+    "rng": [1],
+    "scheme": ["equal_interval"],
+    "self_distance": [0.5],
+    "spec": ["rook"],
+    "sums": ["cases"],
+    "threshold": [0.9],
+    "tiles": [None],
+    "time": ["row"],
+    "tolerance": [50],
+    "tooltip": ["kind", "price"],
+    "value": ["price"],
+    "weights": ["knn:2"],
+    "window": [2],
+    "x": [["a"], ["price"]],
+    "zones": [ZONES.head(4)],
+}
+# These choose how the same answer is reached or where it is drawn, or need a large or faulty frame.
+# Each has a test of its own.
+ELSEWHERE = {"n_jobs", "progress", "missing", "ax", "m", "approximate", "solver", "method"}
+# Options that act only on larger or less clear-cut data than these.
+TOO_SMALL = {("correlation", "rng"), ("ava_sweep", "attributes"), ("plot_sweep", "attributes")}
+TOO_SMALL |= set(product(["corridors", "plot_corridors"], ["population", "attributes", "rng"]))
+MISTAKES = ["no such thing", ["a", "b"], -2, MAP[["a"]], {"a": 1}]
+
+
+def arguments(verb):
+    subject, own = next((v for k, v in CALLS.items() if verb.__name__ in k.split()), (MAP, {}))
+    parameters = inspect.signature(verb).parameters
+    return subject, {name: value for name, value in (USUAL | own).items() if name in parameters}
+
+
+def said(result):
+    """All that a user can see of a result."""
+    if hasattr(result, "get_root"):
+        return re.sub(r"[0-9a-f]{32}", "", result.get_root().render())
+    if hasattr(result, "adjacency"):
+        return result.adjacency.to_csv()
+    if isinstance(result, pd.DataFrame | pd.Series):
+        return result.to_csv() + str(result.attrs)
+    if isinstance(result, gpd_spassoc.Spectrum | gpd_spassoc.ModelResult):
+        return repr(result)
+    figure = np.ravel(result)[0].figure
+    figure.set_dpi(40)
+    figure.canvas.draw()
+    return bytes(figure.canvas.buffer_rgba())
+
+
+def outcome(verb, **changes):
+    subject, given = arguments(verb)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            return said(verb(subject, **given | changes)), {str(each.message) for each in caught}
+        except (ValueError, TypeError) as refusal:
+            return refusal, set()
+        finally:
+            plt.close("all")
+
+
+def other_values(verb, name, now):
+    annotations = dict(verb.__annotations__)
+    if "options" in annotations:
+        annotations |= annotations["options"].__args__[0].__annotations__
+    if bool in (annotations[name], *getattr(annotations[name], "__args__", ())) and name != "by":
+        return [now is not True]
+    named = [each for each in choices(annotations[name]) if each not in (now, "auto")]
+    return named or OTHER[name]
+
+
+@pytest.mark.parametrize("verb", VERBS, ids=lambda verb: verb.__name__)
+def test_each_option_acts_or_says_why_not(verb):
+    usual, usually_said = outcome(verb)
+    assert not isinstance(usual, Exception), usual
+    idle = []
+    for name, parameter in inspect.signature(verb).parameters.items():
+        if parameter.default is parameter.empty or name in ELSEWHERE:
+            continue
+        for value in other_values(verb, name, arguments(verb)[1].get(name, parameter.default)):
+            result, warned = outcome(verb, **{name: value})
+            if isinstance(result, Exception):
+                if name in str(result):
+                    break
+            elif result != usual or any(name in each for each in warned - usually_said):
+                break
+        else:
+            idle += [name] * ((verb.__name__, name) not in TOO_SMALL)
+    assert not idle
+
+
+@pytest.mark.parametrize("verb", VERBS, ids=lambda verb: verb.__name__)
+def test_mistakes_get_our_own_errors(verb):
+    subject, given = arguments(verb)
+    bare = []
+    for name in list(inspect.signature(verb).parameters)[1:]:
+        is_switch = isinstance(inspect.signature(verb).parameters[name].default, bool)
+        for mistake in MISTAKES[: 2 if is_switch else None]:  # any number is true or false
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    verb(subject, **given | {name: mistake})
+            except UnknownColumn:
+                pass
+            except (LookupError, AttributeError, AssertionError) as error:
+                bare.append((name, type(mistake).__name__, repr(error)[:50]))
+            except (ValueError, TypeError) as error:
+                if re.search("unhashable|truth value", str(error)) or len(str(error)) > 700:
+                    bare.append((name, type(mistake).__name__, repr(error)[:50]))
+            plt.close("all")
+    assert not bare, "; ".join(map(str, bare))
+
+
+def test_the_default_name_given_by_hand_has_the_default_columns_too():
+    usual, named = (
+        PANEL.spassoc.emerging_hot_spots("a", "year", "knn:4", name=n) for n in (None, "emerging")
+    )
+    pd.testing.assert_frame_equal(named[list(usual)], usual)
+    assert named["emerging_hot_share"].equals(usual["hot_share"])
+
+
+def test_ava_shows_the_q_that_it_labels_by():
+    result = datasets.house_moves(900).flows.ava_oc(4000, adjust="fdr", alpha=0.2)
+    assert (result["ava_q"] <= 0.2).equals(result["ava_label"] != "not significant")
+    assert result["ava_q"].min() <= 0.2
