@@ -8,6 +8,7 @@ observed, and then the whole distribution of lengths is kept.
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, row_dots
 from gpd_spassoc.stats.inference.pvalues import SMALLEST
@@ -17,6 +18,7 @@ MARGIN = 1e-6  # of log length, so that rounding cannot put an observed length o
 KNOTS = 16  # for up to 10,000 distinct flows; then more, with the fourth root of their number
 FLOWS_PER_KNOT = 8  # at least, or the decay would fit the very pairs that it is to judge
 TAILS = np.array([0.03, 0.01, 0.002, 0.0004, 0.0001])  # more knots at both ends, where f bends most
+SMOOTH_DEGREE = 3
 TRIPS_IN_A_TAIL = 5  # at least
 
 
@@ -29,7 +31,8 @@ def squared_lengths(starts: Matrix, ends: Matrix) -> Vector:
 class Decay:
     """The knots for some observed lengths. Nothing shorter or longer than those is possible."""
 
-    def __init__(self, squared: Vector, volume: Vector) -> None:
+    def __init__(self, squared: Vector, volume: Vector, smooth: bool = False) -> None:
+        """A `smooth` decay is a polynomial in log length, with no corners of its own."""
         self._low = np.log(squared.min()) - MARGIN
         self._step = (np.log(squared.max()) + MARGIN - self._low) / STEPS
         steps = self.steps(squared)
@@ -41,6 +44,10 @@ class Decay:
         self._shares = np.column_stack(
             [np.interp(each_step, knots, one, left=0, right=0) for one in np.eye(len(knots))]
         )
+        if smooth:  # Bernstein's basis also shares each length out
+            degree, along = min(SMOOTH_DEGREE, len(knots) - 1), np.linspace(0, 1, STEPS)[:, None]
+            shares = scipy.stats.binom.pmf(np.arange(degree + 1), degree, along)
+            self._shares = np.pad(shares, [(1, 1), (0, 0)])
         self.observed = self.at_knots(steps, volume)
 
     def steps(self, squared: Vector) -> Indices:

@@ -31,14 +31,15 @@ def between_few_sites(table: TripTable) -> bool:
     return pairs <= min(PAIRS_PER_TRIP * trips, (trips / TRIPS_PER_SITE) ** 2, MOST_FITTED_PAIRS)
 
 
-def fitted(table: TripTable) -> Matrix:
+def fitted(table: TripTable, smooth: bool = False) -> Matrix:
     """The trips expected between every pair of sites: exp(a_origin + b_destination) f(length).
 
     At the peak of the Poisson likelihood, each origin, each destination and each knot of f has
     its observed number of trips.
     """
     starts, ends = table.origins.points, table.destinations.points
-    decay = Decay(squared_lengths(starts[table.origin], ends[table.destination]), table.volume)
+    squared = squared_lengths(starts[table.origin], ends[table.destination])
+    decay = Decay(squared, table.volume, smooth)
     steps = decay.steps(scipy.spatial.distance.cdist(starts, ends, "sqeuclidean"))
     leaving, arriving = row_sums(table.trips), row_sums(table.trips.T)
     observed = np.concatenate([leaving, arriving, decay.observed])

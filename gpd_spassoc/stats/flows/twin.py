@@ -18,7 +18,8 @@ MOST_ROUNDS = 3000
 
 def with_totals_kept(table: TripTable, rng: np.random.Generator) -> Matrix:
     """Trips as origin x destination."""
-    expected = gravity.fitted(table)
+    # The corners of a broken line would be a pattern, which a test of millions of trips finds.
+    expected = gravity.fitted(table, smooth=True)
     chances = expected / expected.sum(axis=1, keepdims=True)
     trips = rng.multinomial(row_sums(table.trips).astype(np.int64), chances)
     surplus = trips.sum(axis=0) - row_sums(table.trips.T).astype(np.int64)
@@ -37,9 +38,9 @@ def with_totals_kept(table: TripTable, rng: np.random.Generator) -> Matrix:
             np.add.at(trips, (origin, destination), change)
             np.add.at(surplus, destination, change)
     # Where parts of the map hardly touch, the last few never meet. They are moved directly.
-    for over, short in zip(_each(surplus), _each(-surplus), strict=True):
-        origin = np.argmax((trips[:, over] > 0) * (1 + chances[:, short]))
-        trips[origin, [over, short]] += -1, 1
+    for giver, taker in zip(_each(surplus), _each(-surplus), strict=True):
+        origin = np.argmax((trips[:, giver] > 0) * (1 + chances[:, taker]))
+        trips[origin, [giver, taker]] += -1, 1
     return trips
 
 
