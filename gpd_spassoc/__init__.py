@@ -49,14 +49,17 @@ from gpd_spassoc.verbs.drawing import (
     plot_variogram,
 )
 from gpd_spassoc.verbs.eigen import compare_filters, eigenvectors, esf, spectrum
+from gpd_spassoc.verbs.flows.aggregate import aggregate, crosstab
 from gpd_spassoc.verbs.flows.ava import ava_oc, ava_sweep
+from gpd_spassoc.verbs.flows.comparisons import local_difference, local_imbalance
 from gpd_spassoc.verbs.flows.corridors import corridors
 from gpd_spassoc.verbs.flows.drawing import explore_flows, plot_corridors, plot_flows, plot_sweep
 from gpd_spassoc.verbs.flows.gravity import gravity
+from gpd_spassoc.verbs.flows.local_g import flow_local_g
 from gpd_spassoc.verbs.flows.local_k import local_k
+from gpd_spassoc.verbs.flows.routes import routes
 from gpd_spassoc.verbs.flows.shuffle import shuffle
 from gpd_spassoc.verbs.flows.vectors import to_lines, vectors
-from gpd_spassoc.verbs.flows.zones import aggregate, crosstab, flow_local_g
 from gpd_spassoc.verbs.graphs import lag, links, weights
 from gpd_spassoc.verbs.regression import compare_models, compare_weights, ols, sar
 
@@ -104,9 +107,11 @@ __all__ = [
     "join_counts",
     "lag",
     "links",
+    "local_difference",
     "local_g",
     "local_gamma",
     "local_geary",
+    "local_imbalance",
     "local_interaction",
     "local_join_counts",
     "local_k",
@@ -128,6 +133,7 @@ __all__ = [
     "plot_sweep",
     "plot_variogram",
     "rates",
+    "routes",
     "sar",
     "second_order",
     "shuffle",

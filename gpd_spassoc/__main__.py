@@ -50,7 +50,7 @@ def main(arguments: list[str] | None = None) -> None:
     moves = gpd_spassoc.datasets.house_moves().flows.ava_oc(radius=4000)
     _show_counts(moves["ava_label"])
     print("   The positive moves, joined into corridors (feet, and degrees from east):")
-    _show(moves.flows.corridors(radius=4000).drop(columns="geometry").round().astype(int))
+    _show(moves.flows.corridors(radius=4000).select_dtypes("number").round().astype(int))
 
     try:
         require("matplotlib", "plot").use("Agg")

@@ -23,7 +23,18 @@ from gpd_spassoc.verbs.association import (
     mahalanobis,
     rates,
 )
-from gpd_spassoc.verbs.flows import ava, corridors, gravity, local_k, shuffle, vectors, zones
+from gpd_spassoc.verbs.flows import (
+    aggregate,
+    ava,
+    comparisons,
+    corridors,
+    gravity,
+    local_g,
+    local_k,
+    routes,
+    shuffle,
+    vectors,
+)
 from gpd_spassoc.verbs.flows import drawing as flow_drawing
 
 Arguments = ParamSpec("Arguments")
@@ -153,6 +164,7 @@ class Flows(FlowTable):
         zones: pd.DataFrame | gpd.GeoSeries | None = None,
         volume: Hashable | None = None,
         unknown: Unknown | None = None,
+        names: Any = None,
     ) -> Self:
         """Say where the flows are. Results remember it, so a chain names them once.
 
@@ -164,6 +176,9 @@ class Flows(FlowTable):
             volume: The column with each flow's size. One named like `flow` or `count` is found.
             unknown: What to do with ids that the zones lack: `"raise"`, the default, or `"omit"`,
                 which takes them as missing.
+            names: What people call the places: two columns, a column of the zones, or
+                `(places, "column")` for the nearest place. Columns such as `start_station_name`,
+                and the zones' `name`, are found. False uses ids.
 
         Examples:
             >>> sales = pd.DataFrame({"a": [0], "b": [0], "c": [30], "d": [40]})
@@ -172,7 +187,13 @@ class Flows(FlowTable):
             50.0
         """
         return self._renamed(
-            zones, origin=origin, destination=destination, crs=crs, volume=volume, unknown=unknown
+            origin=origin,
+            destination=destination,
+            crs=crs,
+            zones=zones,
+            volume=volume,
+            unknown=unknown,
+            names=names,
         )
 
     to_lines = Method(vectors.to_lines)
@@ -181,12 +202,15 @@ class Flows(FlowTable):
     ava_oc = Method(ava.ava_oc)
     ava_sweep = Method(ava.ava_sweep)
     local_k = Method(local_k.local_k)
+    local_difference = Method(comparisons.local_difference)
+    local_imbalance = Method(comparisons.local_imbalance)
+    routes = Method(routes.routes)
     corridors = Method(corridors.corridors)
     shuffle = Method(shuffle.shuffle)
 
-    aggregate = Method(zones.aggregate)
-    crosstab = Method(zones.crosstab)
-    local_g = Method(zones.flow_local_g)
+    crosstab = Method(aggregate.crosstab)
+    aggregate = Method(aggregate.aggregate)
+    local_g = Method(local_g.flow_local_g)
     gravity = Method(gravity.gravity)
 
     plot = Method(flow_drawing.plot_flows)

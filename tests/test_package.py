@@ -39,7 +39,7 @@ SPASSOC = """
 """
 FLOWS = """
     ava_oc ava_sweep local_k corridors shuffle vectors to_lines aggregate crosstab gravity
-    plot_corridors plot_sweep
+    plot_corridors plot_sweep local_difference local_imbalance routes
 """
 RENAMED = {"local_g": "flow_local_g", "plot": "plot_flows", "explore": "explore_flows"}
 CLASSES = """

@@ -137,13 +137,8 @@ def _each_group(
         yield group, keep, values[keep], graphs[key]
 
 
-def _refuse_groups(by: Any) -> None:
-    if by is not None:
-        raise NotImplementedError("On Dask there is no by=. Filter each group, or use .compute().")
-
-
 def run_local(frame: Any, test: LocalTest, weights: Weights) -> Any:
-    _refuse_groups(test.by)
+    routing.refuse_groups(test.by)
     if getattr(test.statistic, "func", test.statistic) not in SUPPORTED:
         columns.refuse_lazy(frame)
     if test.transform in ("global", "variance"):
@@ -218,7 +213,7 @@ class _LocalJob:
 
 def run_global(frame: Any, test: GlobalTest, weights: Weights) -> pd.DataFrame:
     options = test.options
-    _refuse_groups(options["by"])
+    routing.refuse_groups(options["by"])
     if test.statistic is not global_.moran:
         columns.refuse_lazy(frame)
     if test.inference is None and test.plan.inference == "permutation":

@@ -45,21 +45,24 @@ class _Reader(NamedTuple):
 
     naming: Naming
     zones: Any
+    names: Any
 
     @classmethod
     def of(cls, source: Source) -> _Reader:
         """An empty frame cannot show that columns of objects hold points, so look at some rows."""
-        reader = cls(source.naming, source.zones)
+        reader = cls(source.naming, source.zones, source.names)
         try:
             reader.source(source.frame._meta).end_columns()
         except ValueError:
             found = reader.source(_first_rows(source.frame)).end_columns()
             assert found is not None
-            return cls(source.naming._replace(origin=found[0], destination=found[1]), source.zones)
+            return reader._replace(
+                naming=source.naming._replace(origin=found[0], destination=found[1])
+            )
         return reader
 
     def source(self, part: pd.DataFrame) -> Source:
-        source = Source(FlowTable(part, zones=self.zones))
+        source = Source(FlowTable(part, zones=self.zones, names=self.names))
         if self.naming != Naming():
             source.naming = self.naming
         return source
@@ -136,8 +139,9 @@ def _extremes(flows: pd.DataFrame, space: Space, measure: str) -> pd.DataFrame:
     return flows.iloc[np.unique(np.concatenate(rows))]
 
 
-def run_ava(frame: Any, source: Source, radius: Distance, options: AvaOptions) -> Any:
+def run_ava(frame: Any, source: Source, radius: Distance, by: Any, options: AvaOptions) -> Any:
     """Summarise the flows now, and return a lazy frame that tests them tile by tile."""
+    routing.refuse_groups(by)
     frame, reader = routing.pinned(frame), _Reader.of(source)
     read = functools.partial(_read, reader, options)
     if options["null"] == "gravity" or options["weighted"]:

@@ -242,3 +242,8 @@ def _attach(
         summaries.family(counts[counts["family"] == k]) for k in range(len(job.p_values(scores)))
     ]
     return job.finish(part, rows, results.expand(scores, rows.keep, len(part)), families)
+
+
+def refuse_groups(by: Any) -> None:
+    if by is not None:
+        raise NotImplementedError("On Dask there is no by=. Filter each group, or use .compute().")

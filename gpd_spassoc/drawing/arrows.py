@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gpd_spassoc.drawing.lines import WIDTHS, Strokes, View, WidthScale, visible
 from gpd_spassoc.drawing.palettes import COLORS, DEEP_BLUE, DIVERGING, GREY
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.flows.tables import Ends
-from gpd_spassoc.stats.arrays import Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,31 +25,45 @@ ROOM_IN_THE_BACKGROUND = 0.5
 WIDER_VIEW = 2  # what lies underneath is shown whole, if it is at most this many times as wide
 SMALLEST_HEAD = 3.0  # points, so that a short flow still shows its colour
 TOO_PALE = (GREY, COLORS["missing"], DIVERGING[2])  # for a thin line
-NUMBERED = 10  # corridors
+NUMBERED = 8  # routes or corridors
 
 
 def flows(
     ends: Ends,
     classes: Classes,
-    volume: Vector | None,
+    volume: Vector,
     unit: str,
-    ax: Axes,
+    panels: Sequence[tuple[Axes, Indices]],
     alpha: float,
-    legend: bool,
     widest: float | None = None,
-) -> Axes:
-    """`unit` is what the key to widths counts, and `widest` the largest flow's, in points."""
-    volume = np.ones(len(ends.origin)) if volume is None else volume
+) -> list[Any]:
+    """Draw some rows on each of the axes, with one view and one scale. The result is the legend.
+
+    `unit` is what the key to widths counts, and `widest` the largest flow's width, in points.
+    """
     shown = ends.known & (volume > 0)
-    lines = positions(ends)[shown]
-    view = View.of(lines)
-    strokes = Strokes.of(lines, classes.codes[shown], volume[shown])
-    _frame(ax, view, ends, strokes.complete)
-    moving = (strokes.lines[:, 0] != strokes.lines[:, 1]).any(axis=1)
+    lines = positions(ends)
+    view = View.of(lines[shown])
+    drawn = [rows[shown[rows]] for _, rows in panels]
+    each = [Strokes.of(lines[rows], classes.codes[rows], volume[rows]) for rows in drawn]
     # Flows within a zone, often the largest, are dots, and do not set the scale.
-    scale = WidthScale.of(strokes.lines[moving], strokes.sizes[moving], view)
-    if widest is not None:
-        scale = scale._replace(widest=widest)
+    scales = [WidthScale.of(s.lines[s.moving], s.sizes[s.moving], view) for s in each]
+    scale = max(scales, key=lambda scale: scale.largest)
+    scale = scale if widest is None else scale._replace(widest=widest)
+    for (ax, rows), strokes in zip(panels, each, strict=True):
+        _frame(ax, view, ends.take(rows), strokes.complete)
+        _panel(ax, strokes, classes, scale, view, alpha)
+    counted_classes = classes._replace(codes=classes.codes[np.concatenate(drawn)])
+    handles = [_handle(*entry, name) for name, entry in counted_classes.legend().items()]
+    smallest = min(s.sizes[s.moving].min(initial=np.inf) for s in each)
+    return handles + (_width_key(scale, smallest, unit) if scale.largest > 2 * smallest else [])
+
+
+def _panel(
+    ax: Axes, strokes: Strokes, classes: Classes, scale: WidthScale, view: View, alpha: float
+) -> None:
+    """One map's flows, class by class."""
+    moving = strokes.moving
     for code in classes.layers():
         still = (strokes.codes == code) & ~moving
         if still.any():
@@ -66,17 +81,34 @@ def flows(
             classes.faint(code),
             alpha,
         )
-    drawn = classes._replace(codes=classes.codes[shown])
-    handles = [_handle(*entry, name) for name, entry in drawn.legend().items()]
-    if moving.any() and scale.largest > 2 * (smallest := strokes.sizes[moving][0]):
-        handles += _width_key(scale, smallest, unit)
-    return canvas.finish_map(ax, classes.title, handles if legend else ())
 
 
-def corridors(ends: Ends, volume: Vector, means: Ends, sizes: Vector, ax: Axes) -> Axes:
-    """`volume` is each flow's part in the `sizes`."""
+def numbered(ax: Axes, lines: Matrix, names: Sequence[str], numbers: Sequence[int]) -> list[Any]:
+    """Number the first few lines on the map. The result names them, for the legend."""
     from matplotlib.patheffects import withStroke
 
+    for number, (start, end) in zip(numbers[:NUMBERED], lines, strict=False):
+        along = (end - start) / _data_per_point(ax) @ (1, 1j)
+        aside = -9j * along / (abs(along) or 1)  # on the side that the arrow keeps to
+        ax.annotate(
+            str(number),
+            tuple(0.55 * start + 0.45 * end),
+            (aside.real, aside.imag),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize="small",
+            fontweight="bold",
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+        )
+    named = zip(numbers[:NUMBERED], names, strict=False)
+    return [canvas.stroke(f"{number}. {name}", "none") for number, name in named]
+
+
+def corridors(
+    ends: Ends, volume: Vector, means: Ends, sizes: Vector, names: Sequence[str], ax: Axes
+) -> Axes:
+    """`volume` is each flow's part in the `sizes`."""
     shown = ends.known & (volume > 0)
     lines = positions(ends)[shown]
     view = View.of(lines)
@@ -88,18 +120,6 @@ def corridors(ends: Ends, volume: Vector, means: Ends, sizes: Vector, ax: Axes) 
     smallest_first = positions(means, like=ends)[::-1]
     scale = WidthScale(sizes.max(initial=1), 5.0)
     _arrows(ax, smallest_first, scale(sizes[::-1]), DEEP_BLUE, np.full(len(sizes), 0.85))
-    for number, (start, end) in enumerate(smallest_first[::-1][:NUMBERED], start=1):
-        back = start - end  # just behind the tail, where it does not hide a short arrow
-        ax.annotate(
-            str(number),
-            tuple(start),
-            tuple(6 * back / (np.hypot(*back) or 1)),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize="x-small",
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-        )
     inside = int(sizes.sum())
     handles = [
         _handle(f"in corridors ({inside:,})", DEEP_BLUE),
@@ -107,6 +127,7 @@ def corridors(ends: Ends, volume: Vector, means: Ends, sizes: Vector, ax: Axes) 
     ]
     if len(sizes):
         handles += _width_key(scale, sizes.min() / 2, "flows")
+    handles += numbered(ax, smallest_first[::-1], names, range(1, len(sizes) + 1))
     return canvas.finish_map(ax, counted(len(sizes), "corridor"), handles)
 
 

@@ -75,6 +75,21 @@ def finish_map(ax: Axes, title: str, handles: Sequence[Any] = ()) -> Axes:
     return ax
 
 
+def finish_grid(axes: Any, keys: Sequence[Any], title: str, handles: Sequence[Any]) -> Any:
+    """Small maps, each under its group's key, with one title and one legend."""
+    for ax, key in zip(axes, keys, strict=False):
+        words = ", ".join(map(str, key if isinstance(key, tuple) else [key]))
+        set_title(ax, words.replace(" 00:00:00", ""))
+    for ax in axes:
+        ax.set_axis_off()
+    figure = axes[0].figure
+    figure.suptitle(text(title, 80), fontsize=TITLE_FONT)
+    if handles:
+        place = "center right" if figure.get_layout_engine() is None else "outside right center"
+        figure.legend(handles=handles, loc=place, frameon=False, fontsize=LEGEND_FONT)
+    return axes
+
+
 def note_below(ax: Axes, notes: Sequence[str]) -> None:
     if notes:
         place = {"transform": ax.transAxes, "ha": "center", "va": "top"}

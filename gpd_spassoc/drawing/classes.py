@@ -78,17 +78,27 @@ class Classes(NamedTuple):
         return self.names[code] in BACKGROUND or self.colors[code] == DIVERGING[2]
 
 
-def result_named(frame: pd.DataFrame, name: Hashable | None) -> str | None:
-    """The test result that a name means, if any. With no name it is the latest."""
+def result_names(frame: pd.DataFrame) -> list[str]:
+    """The prefixes of the frame's test results, with the latest last."""
     results = [
         column.removesuffix("_label")
         for column in frame.columns
         if isinstance(column, str) and column.endswith("_label") and _holds_labels(frame[column])
     ]
-    if name is not None:
-        return next((each for each in results if name in (each, f"{each}_label")), None)
     noted = [each for each in notes.recall(frame) if each in results]
-    return (noted or results or [None])[-1]  # type: ignore[list-item]
+    return [each for each in results if each not in noted] + noted
+
+
+def result_named(frame: pd.DataFrame, name: Hashable | None) -> str | None:
+    """The test result that a name means, if any. With no name it is the latest."""
+    found = [each for each in result_names(frame) if name in (None, each, f"{each}_label")]
+    return found[-1] if found else None
+
+
+def is_ranked(frame: pd.DataFrame) -> bool:
+    """Whether this is a table of `routes` or of `regions`."""
+    has_shapes = getattr(frame, "active_geometry_name", None) is not None
+    return has_shapes and "label" in frame.columns and _holds_labels(frame["label"])
 
 
 def classify(
@@ -101,6 +111,11 @@ def classify(
 ) -> Classes:
     """`plain` names the one class of a frame with no result. Without it such a frame is refused."""
     result = result_named(frame, name)
+    if name is None and result is None and is_ranked(frame):
+        title = notes.recall_details(frame, "").get("title", "")
+        return _of_a_column(frame["label"], None, k)._replace(
+            title=title, columns=[c for c in frame if c != frame.active_geometry_name]
+        )
     if name is None and result is None:
         if plain is None or kind is not None:
             raise ValueError(
@@ -185,7 +200,9 @@ def _of_a_column(column: pd.Series, scheme: str | None, k: int) -> Classes:
 def _holds_labels(column: pd.Series) -> bool:
     categorical = isinstance(column.dtype, pd.CategoricalDtype)
     return bool(
-        pd.Index(column.cat.categories if categorical else column.dropna()).isin(list(COLORS)).all()
+        pd.Index(column.cat.categories if categorical else column.dropna().unique())
+        .isin(list(COLORS))
+        .all()
     )
 
 

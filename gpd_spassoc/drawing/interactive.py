@@ -57,23 +57,22 @@ class Look(NamedTuple):
     legend: bool
 
 
+def check_shapes(count: int) -> None:
+    way_out = "Filter the rows first, or use plot()."
+    check_size("An interactive map", count, "shapes", MOST_SHAPES, way_out)
+
+
 def draw(
     frame: pd.DataFrame,
     shapes: Vector,
     crs: Crs,
     classes: Classes,
     look: Look,
-    *,
-    directed: bool = False,
+    flow_names: list[str] | None = None,
 ) -> Map:
-    folium = require("folium", "plot")
-    check_size(
-        "An interactive map",
-        len(frame),
-        "shapes",
-        MOST_SHAPES,
-        "Filter the rows first, or use plot().",
-    )
+    """Lines that have `flow_names` are flows: they get arrowheads, and those names in tooltips."""
+    folium, directed = require("folium", "plot"), flow_names is not None
+    check_shapes(len(frame))
     if not isinstance(look.tiles, str | folium.TileLayer | None) and not hasattr(
         look.tiles, "build_url"
     ):
@@ -101,7 +100,7 @@ def draw(
     if look.canvas is None:
         canvas.fit_bounds(box.reshape(2, 2)[:, ::-1].tolist())
     named = [] if look.tooltip is None else columns.column_names(frame, look.tooltip)
-    tips = _tooltips(frame, list(dict.fromkeys([*named, *classes.columns])))
+    tips = _tooltips(frame, list(dict.fromkeys([*named, *classes.columns])), flow_names)
     for code in classes.layers():
         rows = np.flatnonzero(there & (classes.codes == code))
         if not len(rows):
@@ -173,8 +172,9 @@ def _ends(lines: Vector) -> Matrix:
     return shapely.get_coordinates(lines).reshape(-1, 2, 2)
 
 
-def _tooltips(frame: pd.DataFrame, shown: list[Any]) -> list[str]:
+def _tooltips(frame: pd.DataFrame, shown: list[Any], names: list[str] | None) -> list[str]:
     lines = [[f"<b>{inert(str(label))}</b>" for label in frame.index]]
+    lines += [] if names is None else [[inert(name) for name in names]]
     lines += [
         [f"{inert(name)}: {inert(value)}" for value in frame[name].astype(object)] for name in shown
     ]

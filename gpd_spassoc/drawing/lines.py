@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, distinct_rows
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, distinct_rows
 
 CELLS = 100  # across the view, for measuring how crowded it is
 PROBES = 16  # along each line, where crowding is measured
@@ -87,6 +87,10 @@ class Strokes(NamedTuple):
     codes: Indices
     sizes: Vector
     complete: bool  # whether every flow is among them
+
+    @property
+    def moving(self) -> Mask:
+        return (self.lines[:, 0] != self.lines[:, 1]).any(axis=1)
 
     @classmethod
     def of(cls, lines: Matrix, codes: Indices, volume: Vector) -> Strokes:

@@ -61,25 +61,14 @@ def multiples(
 ) -> Any:
     """A map for each group, all with one view, one set of classes and one legend."""
     corners = gdf.total_bounds.reshape(2, 2)
-    for ax, (key, rows) in zip(axes, groups.items(), strict=False):
-        some = classes._replace(codes=classes.codes[rows], title=_panel_title(key))
+    for ax, rows in zip(axes, groups.values(), strict=False):
+        some = classes._replace(codes=classes.codes[rows])
         classified(gdf.iloc[rows], some, ax, False, **{"linewidth": 0.2} | style)
         ax.update_datalim(corners)
         ax.autoscale_view()
-    for ax in axes[len(groups) :]:
-        ax.set_axis_off()
-    figure = axes[0].figure
-    figure.suptitle(canvas.text(classes.title, 80), fontsize=canvas.TITLE_FONT)
-    if legend:
-        place = "center right" if figure.get_layout_engine() is None else "outside right center"
-        figure.legend(
-            handles=_swatches(classes, style), loc=place, frameon=False, fontsize=canvas.LEGEND_FONT
-        )
-    return axes
-
-
-def _panel_title(key: Any) -> str:
-    return ", ".join(map(str, key if isinstance(key, tuple) else [key])).replace(" 00:00:00", "")
+    return canvas.finish_grid(
+        axes, list(groups), classes.title, _swatches(classes, style) if legend else []
+    )
 
 
 def tallness(gdf: gpd.GeoDataFrame) -> float:

@@ -11,9 +11,9 @@ import shapely
 from gpd_spassoc._messages import check_size
 from gpd_spassoc.frames import geometry, projection, units
 from gpd_spassoc.frames.units import Crs
-from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, distinct_rows
 from gpd_spassoc.stats.space import convex_hull
-from gpd_spassoc.stats.tessellation import Tessellation
+from gpd_spassoc.stats.tessellation import SHAPES, Tessellation
 
 MOST_CELLS = 5e6
 TRUE_ENOUGH = 0.01  # a CRS with less distortion is drawn on as it is
@@ -60,6 +60,14 @@ class Canvas(NamedTuple):
             return xy
         x, y = np.vstack([xy, xy[:1]]).T  # pyproj would read an array of one as a scalar
         return np.column_stack(self.to_plane.transform(x, y, direction=direction))[: len(xy)]
+
+
+def occupied(xy: Matrix, crs: Crs, size: float) -> tuple[Vector, Indices]:
+    """The hexagons that hold a point, and each point's."""
+    grid, canvas = SHAPES["hexagon"], Canvas.of(xy, crs, size)
+    cells = grid.holding(canvas.forward(xy))
+    first, cell = distinct_rows(cells[:, ::-1])
+    return shapely.transform(shapely.polygons(grid.outlines(cells[first])), canvas.back), cell
 
 
 def cover(

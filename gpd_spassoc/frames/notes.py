@@ -1,6 +1,7 @@
 """What a result remembers for its picture: the test, its level, and its groups.
 
-The note is plain JSON in the frame's `attrs`. No number depends on it, so a frame may lose it.
+The note is plain JSON in the frame's `attrs`. No number depends on it, so a frame may lose it. A
+second note has the details that ranking needs, such as a radius. Without it, ranking asks for them.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-KEY = "gpd_spassoc_results"
+KEY, DETAILS = "gpd_spassoc_results", "gpd_spassoc_details"
 
 
 class Note(NamedTuple):
@@ -55,4 +56,23 @@ def recall(frame: pd.DataFrame) -> dict[str, Note]:
             if f"{name}_label" in frame.columns and len(frame) <= rows
         }
     except (TypeError, ValueError):
+        return {}
+
+
+def stamp_details(result: pd.DataFrame, name: str, details: Mapping[str, Any]) -> None:
+    """Note how a result was made. A ranked table notes its own details under the name ""."""
+    entries = result.attrs.get(DETAILS)
+    earlier = [each for each in entries if each[:1] != [name]] if isinstance(entries, list) else []
+    result.attrs = result.attrs | {
+        DETAILS: _Entries([*earlier, [name, len(result), dict(details)]])
+    }
+
+
+def recall_details(frame: pd.DataFrame, name: str) -> dict[str, Any]:
+    try:
+        found = {
+            each: details for each, rows, details in frame.attrs[DETAILS] if len(frame) <= rows
+        }
+        return dict(found[name])
+    except (TypeError, ValueError, KeyError):
         return {}

@@ -27,6 +27,8 @@ def steps(times: pd.Series) -> tuple[Indices, pd.Index]:
     """Each row's step, and the steps in order. They must be evenly spaced."""
     step, found = pd.factorize(times, sort=True)
     if isinstance(found, pd.DatetimeIndex):
+        if found.inferred_freq == "B":  # working days
+            return step, found
         scale, slack = found.asi8, UNEVEN
     elif isinstance(found, pd.CategoricalIndex):
         scale, slack = found.codes, 1
@@ -159,10 +161,13 @@ def _warn_of_empty_stretch(counts: Indices, every: pd.Index, name: Hashable) -> 
     if stands_out and expected > np.log(len(used) / BY_CHANCE):
         at = used[gaps.argmax()] + 1
         first, last = (str(every[k]).replace(" 00:00:00", "") for k in (at, at + longest - 1))
+        spells = " If the numbers spell dates, convert them with pandas.to_datetime(format=...)."
         warn(
             f"Column {name!r} has no event anywhere in {counted(longest, 'period')}, from {first} "
             f"to {last}. They were counted as zeros, which makes the others look high. If that is "
             "a stray date or a gap in the records, keep only the events on one side of it."
+            + spells
+            * (every.dtype.kind in "iu")
         )
 
 
@@ -180,6 +185,6 @@ def _advise_if_cut_short(times: pd.Index, period: Indices, edges: pd.Index, even
         if quiet.iloc[at] > quiet.median() + max(SHORTFALL, by_chance):
             advise(
                 f"The {which} period, from {start.iloc[at]:%Y-%m-%d}, looks incomplete: "
-                f"{quiet.iloc[at]:.0%} of it has no events, so its counts will be low. Leave its "
-                "events out."
+                f"its events span only {1 - quiet.iloc[at]:.0%} of it, so its counts will be low. "
+                "Leave them out."
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -20,7 +21,7 @@ CODES = {
     12: [("%Y%m%d%H%M", "min")],
     14: [("%Y%m%d%H%M%S", "s")],
 }
-CODED_YEARS = (1800, 2200)
+CODED_YEARS = (1800, 2099)
 ZONE = r"(:\d\d(?:\.\d+)?(?: ?[AaPp][Mm])?) ?(Z|UTC|[A-Z]{2,3}T|[+-]\d\d(?::?\d\d)?)$"
 THREE_NUMBERS = r"^(\d{1,2})[/.-](\d{1,2})[/.-](\d{4}|\d{2})(?!\d)"
 CONVERT = "Convert it with pandas.to_datetime(..., format=...)."
@@ -66,10 +67,11 @@ def as_periods(numbers: pd.Index) -> tuple[pd.PeriodIndex, str] | None:
         return None
     for form, freq in CODES[digits[0]]:
         if freq == "Q":
-            dates = pd.to_datetime(
-                text.str[:4] + "Q" + text.str[4], format="mixed", errors="coerce"
-            )
+            month = (3 * text.str[4].astype(int) - 2).astype(str).str.zfill(2)
+            dates = pd.to_datetime(text.str[:4] + month, format="%Y%m", errors="coerce")
         elif freq == "W":  # ISO weeks, from their Mondays
+            if years.min() < years.max() and text.str[4:].max() <= "31":
+                continue  # days of the month, as in 200315
             dates = pd.to_datetime(text + "1", format=f"{form}%u", errors="coerce")
         else:
             dates = pd.to_datetime(text, format=form, errors="coerce")
@@ -86,6 +88,12 @@ def spelt(periods: pd.PeriodIndex, form: str) -> pd.Index:
 def _from_text(text: pd.Index, name: Hashable) -> pd.Index:
     if text.str.fullmatch(r"\d{1,18}(\.0*)?").all():
         return text.str.replace(r"\.0*$", "", regex=True).astype(np.int64)
+    if text.str.fullmatch(r"\d{4}-?Q[1-4]").all():
+        return pd.PeriodIndex(text, freq="Q").to_timestamp()
+    if len(text) > 1 and all(map(_spans_two_years, text)):
+        raise ValueError(
+            f"Column {name!r} holds years such as {text[0]!r}. Keep the first of each."
+        )
     zones = text.str.extract(ZONE)[1]
     if zones.nunique(dropna=False) > 1 or zones.str.endswith("T", na=False).any():
         text = text.str.replace(ZONE, r"\1", regex=True)  # as with summer time: go by the clock
@@ -96,9 +104,21 @@ def _from_text(text: pd.Index, name: Hashable) -> pd.Index:
     if unclear.any():
         raise ValueError(
             f"Column {name!r} holds {listed(text[unclear][:1])}, which is not a time. Use dates, "
-            "periods, whole numbers or an ordered Categorical."
+            f"periods, whole numbers or an ordered Categorical. If it is a date: {CONVERT}"
+        )
+    ahead = times.year > pd.Timestamp.now().year + 10
+    if (no_century := ahead & ~text.str.contains(r"\d{4}")).any():
+        raise ValueError(
+            f"Column {name!r} has dates such as {text[no_century][0]!r}: which century? Write the "
+            "years in full."
         )
     return times
+
+
+def _spans_two_years(text: str) -> bool:
+    """As "2005/06" does, which also spells June 2005."""
+    found = re.fullmatch(r"(\d{4})[/-](\d\d)", text)
+    return found is not None and (int(found[1]) + 1) % 100 == int(found[2])
 
 
 def _in_any_order(text: pd.Index, name: Hashable) -> pd.Index:

@@ -126,16 +126,20 @@ class Terms:
             in_c = [
                 n for n in as_is if re.search(rf"C\(\s*(Q\(.|`)?{re.escape(n)}(`|.\))?\s*[,)]", y)
             ]
+            as_text = formulas.used_as_text([self.formula.lhs, self.formula.rhs])
             self.names: list[Any] = list(formulas.variables([self.formula.rhs], frame))
             self.levels = {
-                name: _levels(frame[columns.column_name(frame, name)], name in in_c)
+                name: _levels(frame[columns.column_name(frame, name)], name in {*in_c, *as_text})
                 for name in as_is
             }
             for name in filter(as_is.get, self.names):
                 kind = pd.api.types.infer_dtype(frame[name])
                 if kind in OWN_DTYPES and self.levels[name] is None:
                     self.dtypes[name] = OWN_DTYPES[kind]
-                elif frame[name].dtype.kind == "M" and re.search(rf"{re.escape(name)}\W*\.dt\b", y):
+                elif frame[name].dtype.kind == "M" and name not in in_c:
+                    self.levels[name] = None
+            for name in as_text & set(as_is):
+                if frame[name].dtype.kind == "M":  # as in d > '2021-01-01'
                     self.levels[name] = None
         else:
             self.response = columns.column_name(frame, y)
@@ -151,6 +155,11 @@ class Terms:
                 advise_on_codes(self.data[name].dropna().to_numpy(), name)
                 if name in self.names:
                     _warn_if_digit_codes(frame[name])
+            elif levels is not None and frame[name].dtype.kind == "M" and len(levels) > FEW_LEVELS:
+                advise(
+                    f"Column {name!r} holds {len(levels):,} dates, and each got a dummy. For a "
+                    "trend, make it a number, such as the days since the first."
+                )
 
     @property
     def complete(self) -> Mask:

@@ -47,9 +47,33 @@ def variables(sides: list[Any], frame: pd.DataFrame) -> dict[str, bool]:
     return found
 
 
+def used_as_text(sides: list[Any]) -> set[str]:
+    """The names in terms such as `code != '01'`, `code.isin(['01'])` and `code.str[:2]`."""
+    factors = (factor for side in sides for term in side for factor in term.factors)
+    trees = [_tree(factor.expr) for factor in factors if factor.eval_method.value == "python"]
+    nodes = [node for tree in trees for node in ast.walk(tree) if _is_about_text(node)]
+    return {name for node in nodes for name, _ in _names(ast.unparse(node))}
+
+
+def _is_about_text(node: ast.AST) -> bool:
+    operands: list[ast.AST] = []
+    if isinstance(node, ast.Compare):
+        operands = [node.left, *node.comparators]
+    elif isinstance(node, ast.Call) and getattr(node.func, "attr", None) in ("isin", "eq", "ne"):
+        operands = [*node.args]
+    values = [each for operand in operands for each in getattr(operand, "elts", [operand])]
+    has_text = any(isinstance(getattr(each, "value", None), str) for each in values)
+    return has_text or getattr(node, "attr", None) == "str"
+
+
+def _tree(code: str) -> ast.AST:
+    """A name in backticks means the same as in `Q()`."""
+    return ast.parse(re.sub("`([^`]*)`", lambda found: f"Q({found[1]!r})", code.strip()))
+
+
 def _names(code: str) -> Iterator[tuple[str, bool]]:
-    """The values that some Python refers to. A name in backticks means the same as in `Q()`."""
-    tree = ast.parse(re.sub("`([^`]*)`", lambda found: f"Q({found[1]!r})", code.strip()))
+    """The values that some Python refers to."""
+    tree = _tree(code)
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     called = [call.func for call in calls]
     needs_types: list[ast.AST] = [

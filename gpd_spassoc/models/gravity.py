@@ -43,6 +43,12 @@ class Form(NamedTuple):
     decay: str
     competing: bool
     per_origin: bool
+    x: tuple[Hashable, ...] = ()  # covariates of the pair
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """Those that describe a pair."""
+        return [self.cost, *self.masses, *self.x]
 
     @property
     def fixed(self) -> tuple[int, ...]:
@@ -61,7 +67,9 @@ class Form(NamedTuple):
             terms["competition"] = np.log(
                 accessibility(trips, len(zoned.ids), zoned.space if self.cost is None else None)
             )
-        return terms
+        if taken := [name for name in self.x if name in (*terms, "const")]:
+            raise ValueError(f"The model has its own term named {listed(taken)}. Rename that x.")
+        return terms | dict(zip(map(str, self.x), trips.x, strict=True))
 
     def free(self, cost: Vector) -> Mask:
         """Costs that a power cannot be taken of. Some tables write zero as 1e-300."""
@@ -89,7 +97,7 @@ class GravityResult(ModelResult):
     def __init__(
         self, source: Source, form: Form, unlisted: str | None, robust: bool, missing: str
     ) -> None:
-        source, merged = with_repeats_summed(source, [form.cost, *form.masses])
+        source, merged = with_repeats_summed(source, form.columns)
         zoned, volume = Zoned(source), source.volume_column()
         if merged:
             warn(
@@ -103,8 +111,11 @@ class GravityResult(ModelResult):
             (zoned.origin >= 0)
             & (zoned.destination >= 0)
             & ~np.isnan(y + cost + masses[0] + masses[1])
+            & columns.complete(_covariates(zoned, form))
         )
-        columns.report_missing(int((~keep).sum()), "zones, volumes, costs or masses", missing)
+        columns.report_missing(
+            int((~keep).sum()), "zones, volumes, costs or masses" + ", or x" * bool(form.x), missing
+        )
         if (free := keep & form.free(cost)).any():
             warn(
                 f"Left out {counted(int(free.sum()), 'flow')} at zero distance, such as those "
@@ -121,7 +132,9 @@ class GravityResult(ModelResult):
         columns.check_rows(int(keep.sum()), [volume])
         if not y[keep].any():
             raise ValueError(f"Column {volume!r} is constant at zero, so there is nothing to fit.")
-        self._added = unlisted_pairs(zoned, keep, unlisted, form.cost)
+        self._added = unlisted_pairs(
+            zoned, keep, unlisted, form.cost if form.cost is not None else next(iter(form.x), None)
+        )
         y = np.append(y[keep], np.zeros(len(self._added[0])))
         self._totals = [
             np.bincount(zone[keep], y[: keep.sum()], len(zoned.ids))
@@ -189,7 +202,13 @@ class GravityResult(ModelResult):
         cost = cost[keep]
         if len(self._added[0]) and zoned.space is not None:
             cost = np.append(cost, zoned.space.distance(*self._added))
-        return Trips(ends[0], ends[1], cost, (sized[0], sized[1]))
+        return Trips(
+            ends[0],
+            ends[1],
+            cost,
+            (sized[0], sized[1]),
+            tuple(_covariates(zoned, self._form)[keep].T),
+        )
 
     def _groups(self, zoned: Zoned) -> list[tuple[str, Indices]]:
         """The pairs that share exponents, and the ending of those exponents' names."""
@@ -211,7 +230,7 @@ class GravityResult(ModelResult):
         are then scaled to the origins' sum.
 
         Args:
-            new: The same rows, with changed cost or mass columns.
+            new: The same rows, with changed cost, mass or x columns.
             zones: The same zones, with changed mass columns or shapes.
 
         Examples:
@@ -229,10 +248,10 @@ class GravityResult(ModelResult):
         if new is not None:
             source.frame = new
             if len(new) > len(self._frame):
-                new = with_repeats_summed(source, [self._form.cost, *self._form.masses])[0].frame
+                new = with_repeats_summed(source, self._form.columns)[0].frame
             found = same_rows.by_label(self._frame, new)
             if found is None:
-                raise ValueError(same_rows.SAME_ROWS)
+                raise ValueError(f"{same_rows.SAME_ROWS} Rows are found by their index labels.")
             source.frame, position = new.iloc[found], found
         zoned, form, old = Zoned(source), self._form, self._trips
         trips = self._pairs(zoned, *self._inputs(zoned))
@@ -243,11 +262,11 @@ class GravityResult(ModelResult):
                 "predict() needs the same pairs of zones, and the same zones in the same order."
             )
         if (
-            np.isnan(trips.cost + trips.masses[0] + trips.masses[1]).any()
+            np.isnan(trips.cost + trips.masses[0] + trips.masses[1] + sum(trips.x)).any()
             or form.free(trips.cost).any()
         ):
             raise ValueError(
-                "A cost or mass is missing, or zero under power decay, in a row that was fitted."
+                "A cost, mass or x is missing, or zero under power decay, in a row that was fitted."
             )
         x = np.array(list(form.terms(trips, zoned).values()))
         mu = np.zeros(len(trips.cost))
@@ -266,6 +285,12 @@ class GravityResult(ModelResult):
         totals[-1] = totals[-1] * totals[0].sum() / totals[-1].sum()
         mu[live] = poisson.balance(mu[live], factors, totals)
         return self._in_order_of(new, position, mu)
+
+
+def _covariates(zoned: Zoned, form: Form) -> Matrix:
+    return columns.number_table(
+        zoned.frame, columns.column_names(zoned.frame, list(form.x)) if form.x else []
+    )
 
 
 def _fit(y: Vector, x: Matrix, factors: list[Indices], names: list[str], where: str) -> poisson.Fit:

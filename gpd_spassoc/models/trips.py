@@ -95,6 +95,7 @@ class Trips(NamedTuple):
     destination: Indices
     cost: Vector
     masses: tuple[Vector, Vector]
+    x: tuple[Vector, ...] = ()
 
 
 def unlisted_pairs(
@@ -123,8 +124,8 @@ def unlisted_pairs(
         return none, none
     if cost is not None:
         raise ValueError(
-            f"unlisted='zero' needs a cost for {counted(absent, 'pair')} that column {cost!r} "
-            "lacks. Add those rows, or use zones= without cost=."
+            f"unlisted='zero' needs a value for {counted(absent, 'pair')} that column {cost!r} "
+            "lacks. Add those rows, or use zones= without cost= and x=."
         )
     check_size(
         "Filling in the table", absent, "pairs", 5e7, "Use unlisted='omit', or larger zones.", 200

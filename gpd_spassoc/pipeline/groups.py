@@ -13,7 +13,7 @@ import pandas as pd
 
 from gpd_spassoc._messages import Untestable, listed, quietly, warn
 from gpd_spassoc._tasks import progress_bar
-from gpd_spassoc.frames import columns, geometry
+from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.pipeline.rows import SharedGraphs
@@ -69,7 +69,7 @@ def _each_group(
     missing: str,
 ) -> list[tuple[Any, Indices, Result]]:
     """Each group's key, rows and result. What many groups warn of is said once."""
-    geometry.shapes_of(gdf)
+    columns.refuse_lazy(gdf)
     groups = columns.groups(gdf, by)
     without = len(gdf) - sum(map(len, groups.values()))
     columns.report_missing(without, f"values of by={by!r}", missing)
@@ -91,9 +91,9 @@ def _each_group(
                             faults.append(f"in group {listed([key])}: {fault}")
                             warn(f"Not tested. {fault}")
             for message, category in dict.fromkeys(held):  # those that differ in a count are one
-                said[re.sub(r"\b\d[\d,]* (row|isolate|point)s?", "", message), category].append(
-                    (key, message)
-                )
+                said[
+                    re.sub(r"\b\d[\d,]* (row|isolate|point|flow)s?|\d+%", "", message), category
+                ].append((key, message))
             advance()
     if not found:
         raise ValueError(f"No group could be tested, such as {faults[0] if faults else 'none'}")
@@ -113,6 +113,9 @@ def _in_place(pieces: list[tuple[Indices, Any]], n: int) -> Any:
     """One column from the groups' pieces. Rows in none are missing."""
     rows = np.concatenate([rows for rows, _ in pieces])
     first = pieces[0][1]
+    if isinstance(first, pd.arrays.IntegerArray):
+        as_floats = [(rows, values.to_numpy(float, na_value=np.nan)) for rows, values in pieces]
+        return pd.array(_in_place(as_floats, n), "Int64")
     if not isinstance(first, pd.Categorical):
         column = np.full(n, np.nan)
         column[rows] = np.concatenate([values for _, values in pieces])

@@ -84,7 +84,7 @@ By: TypeAlias = Annotated[
     Columns | None,
     Option(
         None,
-        "A column, or a list. Each group of rows, such as a year, is tested as a map of its own. "
+        "A column, or a list. Each group of rows, such as a year, is tested as if it stood alone. "
         "One that is too small or constant is named in a warning, and left out.",
     ),
 ]

@@ -1,16 +1,19 @@
 """The options of maps, under geopandas' names."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import check_between, check_count, require, shown
-from gpd_spassoc.drawing import classes
+from gpd_spassoc._messages import check_between, check_count, check_size, require, shown
+from gpd_spassoc.drawing import canvas, classes
 from gpd_spassoc.drawing.classes import Classes
+from gpd_spassoc.frames import columns, notes
 from gpd_spassoc.pipeline.verb import COMMON_ARGUMENTS, Option, optional
+
+MOST_MAPS = 100
 
 
 def _check_cmap(option: str, value: Any) -> None:
@@ -79,3 +82,30 @@ def colored(
     name = chosen_name(name, options)
     found = classes.classify(frame, name, kind, plain, options["scheme"], options["k"])
     return found.recolored(options["cmap"], options["colors"])
+
+
+def groups_to_draw(frame: pd.DataFrame, name: Hashable | None, by: Any, ax: Any) -> dict[Any, Any]:
+    """The rows of each small map. With fewer than two groups there is one map."""
+    if by is None:
+        noted = notes.recall(frame)
+        note = noted.get(classes.result_named(frame, name) or next(reversed(noted), ""))
+        by = notes.recall_details(frame, "").get("by", []) if note is None else note.by
+        by = set(by) <= {*frame.columns, *frame.index.names} and by
+        shapes = getattr(frame, "geometry", None)
+        if by and ax is not None and np.size(ax) == 1 and shapes is not None:
+            by = shapes.duplicated().any() and by  # regions apart fit on the one map that was given
+    none = pd.api.types.is_bool(by) and not by
+    groups = {} if none or (isinstance(by, list) and not by) else columns.groups(frame, by)
+    check_size("This figure", len(groups), "maps", MOST_MAPS, "Use the rows of fewer groups.")
+    return groups
+
+
+def axes_for(groups: int, ax: Any, tallness: Callable[[], float], size: canvas.Size | None) -> Any:
+    """Axes for one map or for each group: those that were given, or new ones."""
+    if groups < 2:
+        return [canvas.axes(None if ax is None else np.ravel(ax)[0], size)]
+    if ax is None:
+        return canvas.grid(groups, tallness(), size)
+    if np.size(ax) < groups:
+        raise ValueError(f"ax= needs axes for {groups} groups. Or draw one group's rows.")
+    return np.ravel(ax)

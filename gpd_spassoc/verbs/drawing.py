@@ -7,10 +7,10 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from gpd_spassoc._messages import advise_unused, check_size, quietly, warn
+from gpd_spassoc._messages import advise_unused, quietly, warn
 from gpd_spassoc.drawing import canvas, charts, classes, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
-from gpd_spassoc.frames import columns, geometry, notes, units
+from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.graphs import refinements
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PASSED_ON = ("alpha", "edgecolor", "linewidth", "markersize")  # to geopandas
-MOST_MAPS = 100
 
 
 @verb()
@@ -68,15 +67,10 @@ def plot(
     style = {key: given[key] for key in PASSED_ON if given[key] is not None}
     if "markersize" in style and not (shapely.get_dimensions(gdf.geometry.array) == 0).any():
         advise_unused("markersize", "the frame has no points")
-    groups = _groups_to_draw(gdf, styles.chosen_name(name, options), by, ax)
+    groups = styles.groups_to_draw(gdf, styles.chosen_name(name, options), by, ax)
     if len(groups) < 2 and by is None:
         _warn_if_stacked(gdf, "For a map of each, pass by= with the name of its column.")
-    if len(groups) < 2:
-        axes: Any = [canvas.axes(None if ax is None else np.ravel(ax)[0], options["figsize"])]
-    elif ax is None:
-        axes = canvas.grid(len(groups), maps.tallness(gdf), options["figsize"])
-    elif len(axes := np.ravel(ax)) < len(groups):
-        raise ValueError(f"ax= needs axes for {len(groups)} groups. Or draw one group's rows.")
+    axes = styles.axes_for(len(groups), ax, lambda: maps.tallness(gdf), options["figsize"])
     if context is not None:
         for each in axes[: max(1, len(groups))]:
             maps.backdrop(geometry.other_shapes(context, gdf.crs, "context"), each)
@@ -91,21 +85,6 @@ def _warn_if_stacked(gdf: gpd.GeoDataFrame, remedy: str) -> None:
             "Most places are in the frame more than once, as when years are stacked, so their rows "
             f"hide each other. {remedy}"
         )
-
-
-def _groups_to_draw(
-    gdf: gpd.GeoDataFrame, name: Hashable | None, by: Any, ax: Any
-) -> dict[Any, Any]:
-    """The rows of each small map. With fewer than two groups there is one map."""
-    if by is None:
-        noted = notes.recall(gdf)
-        note = noted.get(classes.result_named(gdf, name) or next(reversed(noted), ""))
-        by = note is not None and set(note.by) <= {*gdf.columns, *gdf.index.names} and note.by
-        if by and np.size(ax) == 1 and ax is not None and not gdf.geometry.duplicated().any():
-            return {}  # regions that do not overlap fit on the one map that was given
-    groups = {} if by is False or (isinstance(by, list) and not by) else columns.groups(gdf, by)
-    check_size("This figure", len(groups), "maps", MOST_MAPS, "Use the rows of fewer groups.")
-    return groups
 
 
 @verb()

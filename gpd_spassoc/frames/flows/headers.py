@@ -17,6 +17,9 @@ PLACE = (
 )
 AXES = {"lon": "longitude|long|lng|lon", "lat": "latitude|lat", "x": "easting|x", "y": "northing|y"}
 PLACE_ID = f"{PLACE}(?:id|code|number|fips|geoid)"
+PLACE_NAME = (
+    ".*name|name(lsad|latn)?\\d*|.*\\dnm"  # the last are the US, EU and UK statistics offices'
+)
 VOLUME = "flows?|volume|count|trips|migrants|commuters|workers|s000"  # the last is the US census's
 VAGUE_VOLUME = "value|total|all"  # in a table of single trips, these would be something else
 WHEN = {"time", "date", "datetime", "timestamp", "at", "hour", "day", "month", "year"}
@@ -104,6 +107,16 @@ def named_ends(columns: Iterable[Hashable]) -> tuple[list[Hashable], list[Hashab
     """Columns named for a whole end, such as `origin` or `dest_id`: origins, then destinations."""
     columns = list(columns)
     return _named(columns, ORIGIN, "h", "1"), _named(columns, DESTINATION, "w", "2")
+
+
+def name_columns(columns: Collection[Hashable]) -> tuple[list[Hashable], list[Hashable]]:
+    """Columns such as `start_station_name`: of origins, then of destinations."""
+    kind = f"(?:{PLACE}|city|county|area)"
+    a, b = (
+        matching(columns, f"(?:{words}){kind}name|{kind}name(?:{words})")
+        for words in (ORIGIN, DESTINATION)
+    )
+    return a, b
 
 
 def _named(columns: list[Hashable], words: str, letter: str, number: str) -> list[Hashable]:

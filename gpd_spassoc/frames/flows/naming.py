@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -14,11 +14,12 @@ import shapely
 from gpd_spassoc._messages import check_choice
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.columns import column_name, column_names
-from gpd_spassoc.frames.flows.zones import Zones
+from gpd_spassoc.frames.flows.zones import REMEMBERED_NAME, Zones
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Indices
 
 KEY, VERSION = "gpd_spassoc", 1
+NAME_KEYS = ("names", "zone_names")
 MOST_ZONES = 20_000  # whose centres are remembered
 MOST_VERTICES = 200_000  # of zones whose shapes are: about 6 MB of text
 
@@ -34,6 +35,10 @@ class Naming(NamedTuple):
     shapes: str | None = None  # of those zones, as hexadecimal WKB, if `aggregate` made the table
     omit_unknown: bool = False  # ids that the zones lack
     too_many_zones: bool = False  # to remember
+    names: tuple[Hashable, Hashable] | Literal[False] | None = (
+        None  # the columns with the places' names
+    )
+    zone_names: str | None = None  # as JSON, beside the centres
 
     def updated(
         self,
@@ -78,6 +83,7 @@ class Naming(NamedTuple):
             note["unknown"] = "omit"
         if self.too_many_zones:
             note["too_many_zones"] = True
+        note |= {key: getattr(self, key) for key in NAME_KEYS if getattr(self, key) is not None}
         frame.attrs = {key: value for key, value in frame.attrs.items() if key != KEY}
         if self != Naming():
             frame.attrs[KEY] = json.loads(json.dumps(note, default=_plain))
@@ -94,12 +100,18 @@ class Naming(NamedTuple):
             naming = cls().updated(frame, *ends, note["crs"], volume, note.get("unknown"))
             naming = naming._replace(centers=note["centers"], shapes=note.get("shapes"))
             naming = naming._replace(too_many_zones=note.get("too_many_zones") is True)
+            names = note.get("names")
+            if names is False or (names and len(names) == 2 and set(names) <= set(frame.columns)):
+                naming = naming._replace(names=names and tuple(names))
+            naming = naming._replace(zone_names=note.get("zone_names"))
             naming.remembered_zones()
         except (TypeError, ValueError, KeyError, IndexError, shapely.errors.ShapelyError):
             return cls()
         return naming
 
-    def with_zones(self, zones: Zones, used: Iterable[Indices], *, shapes: bool = False) -> Naming:
+    def with_zones(
+        self, zones: Zones, used: Iterable[Indices], *, shapes: bool = False, named_by: Any = None
+    ) -> Naming:
         """Remember the zones' centres, and if wanted their shapes, as far as they are small.
 
         Of very many zones, only those are kept that the origins and destinations have `used`.
@@ -113,8 +125,14 @@ class Naming(NamedTuple):
         wkb = None
         if shapes and shapely.get_num_coordinates(zones.shapes[known]).sum() <= MOST_VERTICES:
             wkb = shapely.to_wkb(shapely.geometrycollections(zones.shapes[known]), hex=True)
+        names = zones.names(named_by)
+        listed = None if names is None else [None if pd.isna(n) else n for n in names[known]]
         return self._replace(
-            crs=zones.crs, centers=json.dumps(table), shapes=wkb, too_many_zones=False
+            crs=zones.crs,
+            centers=json.dumps(table),
+            shapes=wkb,
+            too_many_zones=False,
+            zone_names=None if listed is None else json.dumps(listed),
         )
 
     def remembered_zones(self) -> gpd.GeoDataFrame | None:
@@ -125,7 +143,10 @@ class Naming(NamedTuple):
         shapes = gpd.points_from_xy(x, y)
         if self.shapes is not None:
             shapes = shapely.get_parts(shapely.from_wkb(self.shapes))
-        return gpd.GeoDataFrame(geometry=shapes, index=ids, crs=self.crs)
+        zones = gpd.GeoDataFrame(geometry=shapes, index=ids, crs=self.crs)
+        if self.zone_names is not None:
+            zones[REMEMBERED_NAME] = json.loads(self.zone_names)
+        return zones
 
 
 def _plain(name: Any) -> Any:

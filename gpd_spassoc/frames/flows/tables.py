@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import advise, counted, listed, quietly
+from gpd_spassoc._messages import advise, counted, listed, quietly, shown
 from gpd_spassoc._tasks import in_chunks
-from gpd_spassoc.frames import columns, geometry, ids, units
+from gpd_spassoc.frames import assignment, columns, geometry, ids, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.flows import headers, shapes, zones
 from gpd_spassoc.frames.flows.naming import MOST_ZONES, Naming
@@ -31,6 +31,7 @@ TOO_MANY_ZONES = (
     f"A result remembers up to {MOST_ZONES:,} zones, and these flows use more. Give them again at "
     "each step: df.flows(zones=...)."
 )
+NAME_COLUMNS = ("origin_name", "destination_name")
 Unknown: TypeAlias = Literal["raise", "omit"]
 
 
@@ -46,6 +47,9 @@ class Ends(NamedTuple):
     @property
     def known(self) -> Mask:
         return ~np.isnan(self.origin[:, 0])
+
+    def take(self, rows: Indices) -> Ends:
+        return self._replace(origin=self.origin[rows], destination=self.destination[rows])
 
     def vectors(self) -> tuple[Vector, Vector]:
         """Length and direction. A flow of length zero has no direction."""
@@ -83,8 +87,9 @@ class FlowTable:
         zones: pd.DataFrame | gpd.GeoSeries | None = None,
         volume: Hashable | None = None,
         unknown: Unknown | None = None,
+        names: Any = None,
     ) -> None:
-        self._frame, self._zones = frame, zones
+        self._frame, self._zones, self._names = frame, zones, names
         self._named = {
             "origin": origin,
             "destination": destination,
@@ -93,9 +98,10 @@ class FlowTable:
             "unknown": unknown,
         }
 
-    def _renamed(self, zones: Any, **names: Any) -> Self:
-        named = self._named | {key: value for key, value in names.items() if value is not None}
-        return type(self)(self._frame, zones=self._zones if zones is None else zones, **named)
+    def _renamed(self, **changes: Any) -> Self:
+        before = self._named | {"zones": self._zones, "names": self._names}
+        given = {key: value for key, value in changes.items() if value is not None}
+        return type(self)(self._frame, **before | given)
 
 
 class Source:
@@ -110,15 +116,71 @@ class Source:
             columns.refuse_lazy(self.frame)
         header = self.frame if isinstance(self.frame, pd.DataFrame) else self.frame._meta
         self.naming = Naming.recall(header).updated(header, **table._named)
+        self.names = _checked_names(table._names, header)
+        if self.names is False or (isinstance(self.names, tuple) and not self._names_by_place):
+            self.naming = self.naming._replace(names=self.names)
+        elif self.names is None and self.naming.names is False:
+            self.names = False
+        elif self.names is not None:
+            self.naming = self.naming._replace(names=None)
+
+    def with_frame(self, frame: pd.DataFrame) -> Source:
+        """Other rows of the same table."""
+        part = copy.copy(self)
+        part.frame = frame
+        return part
+
+    def head(self, rows: int | None) -> Source:
+        return self.with_frame(self.frame.iloc[:rows])
+
+    @property
+    def _names_by_place(self) -> bool:
+        return isinstance(self.names, tuple) and isinstance(self.names[0], pd.DataFrame)
+
+    def name_columns(self) -> list[pd.Series]:
+        """The names of each flow's origin and destination, if they are not those of its zones."""
+        if self._names_by_place:
+            ends, (places, column) = self.ends(), self.names
+            return [
+                nearest_names(places, column, xy, ends.crs)
+                for xy in (ends.origin, ends.destination)
+            ]
+        if self.naming.names:
+            return [self.frame[name] for name in self.naming.names]
+        found = headers.name_columns(self.frame.columns)
+        is_clear = self.names is None and [len(side) for side in found] == [1, 1]
+        return [self.frame[name] for (name,) in found] if is_clear else []
+
+    def id_columns(self) -> list[pd.Series] | None:
+        """The ids of each flow's zones, or of the stations beside its coordinates."""
+        if self.holds_zone_ids():
+            return [self.frame[name] for name in self.zone_columns()]
+        found = [
+            [name for name in side if not shapes.holds_shapes(self.frame[name])]
+            for side in headers.named_ends(self.frame.columns)
+        ]
+        return [self.frame[name] for (name,) in found] if [*map(len, found)] == [1, 1] else None
+
+    def has_places(self) -> bool:
+        """Whether the ends are known on the map, and not only by id."""
+        return (
+            not self.holds_zone_ids() or self.zones is not None or self.naming.centers is not None
+        )
 
     def annotate(self, new: Mapping[str, Any]) -> pd.DataFrame:
         """The table with new columns, and with the note that remembers its ends."""
-        result = annotate(self.frame, new)
         naming = self.naming
+        if self._names_by_place:  # as columns they outlive the places, in any file
+            found = (column.array for column in self.name_columns())
+            new = {**new, **dict(zip(NAME_COLUMNS, found, strict=True))}
+            naming = naming._replace(names=NAME_COLUMNS)
+        result = annotate(self.frame, new)
         if self.zones is not None:
             places = self.places(self.zones)
             used = (places.locate(self.frame[name]) for name in self.zone_columns())
-            naming = naming.with_zones(places, used, shapes=naming.shapes is not None)
+            naming = naming.with_zones(
+                places, used, shapes=naming.shapes is not None, named_by=self.names
+            )
         naming.stamp(result)
         return result
 
@@ -182,8 +244,7 @@ class Source:
 
     def place_keys(self, rows: int | None = None) -> tuple[Indices, Indices]:
         """A number for each origin, and for each destination, or -1. Of the first so many rows."""
-        some = copy.copy(self)
-        some.frame = self.frame.iloc[:rows]
+        some = self.head(rows)
         if self.holds_zone_ids():
             a, b = (zones.factorize(some.frame[name])[0] for name in self.zone_columns())
             return a, b
@@ -302,6 +363,30 @@ class Source:
             "Found no origins and destinations among the columns "
             f"{listed(self.frame.columns, most=30)}. {_why_not(self.frame)}{HOW_TO_NAME}"
         )
+
+
+def _checked_names(names: Any, frame: pd.DataFrame) -> Any:
+    """What `names=` takes. A column of the zones is looked up once the zones are known."""
+    if names is None or names is False or isinstance(names, str):
+        return names
+    if not isinstance(names, tuple | list) or len(names) != 2:
+        raise TypeError(
+            "names= takes two columns of the table, one column of the zones, or (places, 'column') "
+            f"for the nearest place; not {shown(names)}."
+        )
+    if isinstance(names[0], pd.DataFrame):
+        geometry.shapes_of(names[0], "names=")
+        return names[0], columns.column_name(*names)
+    return tuple(columns.column_names(frame, list(names)))
+
+
+def nearest_names(places: gpd.GeoDataFrame, name: Hashable, xy: Matrix, crs: Crs) -> pd.Series:
+    """For each point, the name of the place that holds it, or is nearest."""
+    place = assignment.nearest(
+        xy, np.asarray(geometry.other_shapes(places, crs, "names").array), crs
+    )[0]
+    codes, names = zones.factorize(places[name])
+    return pd.Series(pd.Categorical.from_codes(np.append(codes, -1)[place], names))
 
 
 def _why_not(frame: pd.DataFrame) -> str:

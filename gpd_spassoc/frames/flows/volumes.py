@@ -39,8 +39,15 @@ def whole_volumes(source: Source) -> Vector:
     return volume
 
 
-def check_use(source: Source, weighted: bool) -> None:
-    """Speak up if a test is about to count the rows as something that they are not."""
+def trips_per_row(source: Source, weighted: bool) -> Vector:
+    return whole_volumes(source) if weighted else np.ones(len(source.frame))
+
+
+def check_use(source: Source, weighted: bool, apart: Hashable | None = None) -> None:
+    """Speak up if a test is about to count the rows as something that they are not.
+
+    The test keeps rows apart that differ in the column `apart`.
+    """
     name = source.volume_column(required=weighted)
     if name is None:
         advise_if_unnamed(source)
@@ -51,6 +58,9 @@ def check_use(source: Source, weighted: bool) -> None:
     origin, destination = source.place_keys()
     known = (origin >= 0) & (destination >= 0)
     pair = pd.factorize(pair_keys(origin, destination, len(volume))[known])[0]
+    if apart is not None:
+        group = pd.factorize(source.frame[apart])[0][known] + 1
+        pair = pd.factorize(pair_keys(pair, group, len(volume) + 1))[0]
     repeated = (np.bincount(pair)[pair] > 1).mean() if len(pair) else 0.0
     stacked = repeated > 1 / 2 and _warn_if_stacked(source.frame[known], pair, name)
     are_trips = repeated > 1 / 10 or len(np.unique(origin)) > 0.9 * len(pair) > 20
@@ -103,8 +113,9 @@ def advise_if_unnamed(source: Source) -> None:
         return
     copies = pd.DataFrame(dict(enumerate(source.place_keys(SOME_ROWS)))).value_counts()
     possible = float(np.prod([len(level) for level in copies.index.levels]))
-    would_repeat = len(copies) >= possible / 2 or len(copies) ** 2 > 10 * possible
-    if would_repeat and len(copies) > 3 and copies.min() == copies.max():
+    by_chance = len(copies) ** 2 / (2 * possible)  # pairs that single trips would repeat
+    would_repeat = len(copies) >= possible / 2 or by_chance > 5
+    if would_repeat and len(copies) > 3 and (copies != copies.median()).sum() <= by_chance / 20:
         advise(
             "The table has a row for each pair of places, and each row was counted as one trip. If "
             f"one of {listed(numeric)} holds the volumes, name it: df.flows(volume=...)."

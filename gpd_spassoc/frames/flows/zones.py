@@ -16,6 +16,8 @@ from gpd_spassoc.frames.flows import headers
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Indices, Matrix
 
+REMEMBERED_NAME = "_name"  # the column that a result keeps its zones' names in
+
 
 class Zones:
     def __init__(self, zones: Any, crs: Crs = None, omit_unknown: bool = False) -> None:
@@ -44,6 +46,14 @@ class Zones:
     @functools.cached_property
     def centers(self) -> Matrix:
         return geometry.centers_or_nan(self.shapes, self.crs)
+
+    def names(self, column: Any = None) -> pd.Series | None:
+        """Their names: in the column that was given, or else in one that is plainly for that."""
+        if column is False:
+            return None
+        if isinstance(column, str) and REMEMBERED_NAME not in self.frame.columns:
+            return self.frame[columns.column_name(self.frame, column)]
+        return place_names(self.frame)
 
     def locate(self, column: pd.Series) -> Indices:
         """Each flow's zone, or -1 where its id is missing, or unknown and to be omitted."""
@@ -120,6 +130,16 @@ def _as_points(table: pd.DataFrame, crs: Crs) -> gpd.GeoDataFrame:
             f"Which of {listed(named, most=20)} holds the zones' ids? Pass zones.set_index(...)."
         )
     return zones.set_index(named[0]) if named else zones
+
+
+def place_names(frame: pd.DataFrame) -> pd.Series | None:
+    """A column called `name`; or the one like `county_name` that tells most rows apart."""
+    found = headers.matching(frame.columns, "name") or [
+        name
+        for name in headers.matching(frame.columns, headers.PLACE_NAME)
+        if frame[name].astype(str).nunique() > len(frame) / 2
+    ]
+    return frame[found[0]] if len(found) == 1 else None
 
 
 def factorize(column: pd.Series) -> tuple[Indices, pd.Index]:

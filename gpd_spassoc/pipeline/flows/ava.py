@@ -7,14 +7,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import advise
+from gpd_spassoc._messages import Untestable, advise
 from gpd_spassoc.frames import columns, geometry, notes, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows import volumes
 from gpd_spassoc.frames.flows.population import AtRisk, Everywhere, population_of
 from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.units import Crs, Distance
-from gpd_spassoc.pipeline import results
+from gpd_spassoc.pipeline import groups, results
 from gpd_spassoc.pipeline.flows.radius import checked_radius
 from gpd_spassoc.pipeline.flows.reading import (
     TOO_MANY,
@@ -82,11 +82,26 @@ class AvaOptions(TestOptions, total=False):
 
 @functools.singledispatch
 def run_ava(
-    frame: pd.DataFrame, source: Source, radius: Distance, options: AvaOptions
+    frame: pd.DataFrame, source: Source, radius: Distance, by: Columns | None, options: AvaOptions
 ) -> pd.DataFrame:
     """In memory. `distributed` registers the same steps for a Dask frame."""
+    name = options["name"] or "ava"
+    on_one_table = functools.partial(_columns, source, radius, options)
+    result = source.annotate(
+        groups.by_group(frame, None, {name: []}, on_one_table, by, options["missing"])
+    )
+    null = "gravity" if options["null"] == "gravity" else "all flows"
+    notes.stamp(result, {name: f"AVA-OC against {null}"}, {**options, "by": by})
+    return result
+
+
+def _columns(
+    source: Source, radius: Distance, options: AvaOptions, frame: pd.DataFrame, *_: Any
+) -> dict[str, Any]:
+    """The result for one table, or for one group of its rows."""
+    source = source.with_frame(frame)
     flows = read(source, options)
-    ((_, new),) = at_radii(source, flows, [radius], options)
+    new = next(at_radii(source, flows, [radius], options))[1]
     name = options["name"] or "ava"
     positive = flows.share(new[f"{name}_label"] == "positive")
     if options["null"] == "vectors" and positive > TOO_MANY:
@@ -95,10 +110,7 @@ def run_ava(
             "that, as all trips from its edge head inward. To see what goes beyond the places "
             "and lengths of trips, pass null='gravity', or try local_k()."
         )
-    result = source.annotate(new)
-    null = "gravity" if options["null"] == "gravity" else "all flows"
-    notes.stamp(result, {name: f"AVA-OC against {null}"}, options)
-    return result
+    return new
 
 
 def read(source: Source, options: AvaOptions) -> MovingFlows:
@@ -163,7 +175,7 @@ def _at_risk(anchors: Space, crs: Crs, options: AvaOptions) -> AtRisk:
         return Everywhere(geometry.area_of(options["area"], crs))
     area = anchors.hull_area()
     if area <= FLAT * anchors.extent() ** 2:
-        raise ValueError(
+        raise Untestable(
             f"The {options['anchor']}s span no area: they lie on one line or at one place. Give "
             "the study area with area=, as a number or polygons."
         )

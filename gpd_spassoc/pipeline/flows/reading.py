@@ -5,15 +5,15 @@ from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpd_spassoc._messages import check_size
+from gpd_spassoc._messages import Untestable, check_size
 from gpd_spassoc._tasks import in_chunks
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.flows import tables, volumes
-from gpd_spassoc.frames.flows.tables import Source
+from gpd_spassoc.frames.flows.tables import Ends, Source
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.verb import Option
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 from gpd_spassoc.stats.space import Space
 
 FEWEST_FLOWS = 3
@@ -45,6 +45,7 @@ class MovingFlows(NamedTuple):
     crs: Crs
     space: Space
     needs: str  # what a row lacks if it is missing
+    missing: int  # such rows
 
     @classmethod
     def of(
@@ -53,11 +54,18 @@ class MovingFlows(NamedTuple):
         weighted: bool = False,
         anchor: str = "origin",
         attributes: Sequence[Hashable] = (),
+        *,
+        ends: Ends | None = None,
+        group: tuple[Hashable, Vector, Mask] | None = None,
     ) -> "MovingFlows":
-        ends = source.ends()
+        """`group` is a column's name, an attribute from it, and the rows that it leaves out."""
+        ends = source.ends() if ends is None else ends
         length, direction = ends.vectors()
         more = columns.number_table(source.frame, attributes)
-        trips = volumes.whole_volumes(source) if weighted else np.ones(len(length))
+        needs = ["ends", *["attributes"] * bool(attributes), *["volumes"] * weighted]
+        if group is not None:
+            more, needs = np.column_stack([more, group[1]]), [*needs, f"values of {group[0]!r}"]
+        trips = volumes.trips_per_row(source, weighted)
         known = ends.known & columns.complete(more) & ~np.isnan(trips)
         moving = known & (length > 0) & (trips > 0)
         # A row that moves but has no trips is in no test, and so is not significant.
@@ -72,17 +80,14 @@ class MovingFlows(NamedTuple):
             ends.at_zero,
             ends.crs,
             ends.space,
-            " or ".join(["ends", *["attributes"] * bool(attributes), *["volumes"] * weighted]),
+            " or ".join(needs),
+            int((~known if group is None else ~known & ~group[2]).sum()),
         )
 
     @property
     def volume(self) -> Indices:
         """The trips of each moving flow."""
         return self.trips[self.moving]
-
-    @property
-    def missing(self) -> int:
-        return int((self.status == results.MISSING).sum())
 
     def ends(self, which: slice) -> Space:
         return self.space.at(self.table[:, which])
@@ -122,7 +127,7 @@ def _side_by_side(parts: list[Matrix], keep: Mask) -> Matrix:
 
 def check_enough(trips: int) -> None:
     if trips < FEWEST_FLOWS:
-        raise ValueError(
+        raise Untestable(
             f"Too few flows: {trips} have both ends and a length, and at least {FEWEST_FLOWS} are "
             "needed."
         )

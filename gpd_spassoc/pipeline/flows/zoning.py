@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import numbers
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
-from gpd_spassoc._messages import shown
-from gpd_spassoc.frames import ids
-from gpd_spassoc.frames.flows import headers, naming
-from gpd_spassoc.frames.flows.tables import Source
+from gpd_spassoc._messages import counted, listed, shown
+from gpd_spassoc.frames import grids, ids, units
+from gpd_spassoc.frames.flows import naming
+from gpd_spassoc.frames.flows.tables import Ends, Source
 from gpd_spassoc.frames.flows.zones import Zones, zones_of_ids
 from gpd_spassoc.models.trips import Zoned
-from gpd_spassoc.stats.arrays import Indices, distinct_rows
+from gpd_spassoc.stats.arrays import Indices, Matrix, distinct_rows
+from gpd_spassoc.stats.space import Space
 
 ENDS_PER_STATION = 3  # with fewer, on average, the ends are plain points
+NEEDS_ZONES = "Give polygons or a cell size to count them in: aggregate(zones), aggregate('500 m')."
+NEEDS_A_RADIUS = "Say how near two trips' ends must be to share a route, such as radius='400 m'."
 
 
 class Zoning(NamedTuple):
@@ -57,24 +64,113 @@ def in_zones(source: Source, zones: Any) -> Zoning:
     return Zoning(names, origin, destination, Zones(shapes.set_axis(names)))
 
 
-def at_stations(source: Source) -> Zoning:
+def of_any_kind(source: Source, zones: Any) -> Zoning:
+    """What `aggregate` takes: nothing, polygons, larger zones, or the size of cells."""
+    if isinstance(zones, pd.DataFrame | gpd.GeoSeries):
+        return in_zones(source, zones)
+    places = source.known_zones() if isinstance(zones, str) else None
+    if places is not None and zones in places.frame.columns:
+        zones = places.frame[zones]
+    if isinstance(zones, Mapping | pd.Series):
+        return _in_larger_zones(own_places(source), pd.Series(zones), source.naming.omit_unknown)
+    if zones is None:
+        return own_places(source)
+    if isinstance(zones, numbers.Real) or (isinstance(zones, str) and zones.strip()[:1].isdigit()):
+        return _in_cells(source.ends(), zones)
+    known = [] if places is None else places.frame.select_dtypes(exclude="geometry").columns
+    hint = (
+        f"The zones have {listed(known)}."
+        if len(known)
+        else "For a column, give df.flows(zones=...)."
+    )
+    raise ValueError(
+        "zones= takes polygons, a mapping from ids to larger zones, a column of the zones, or a "
+        f"cell size such as '500 m'; not {shown(zones)}. {hint} To keep groups of rows apart, use "
+        "by=."
+    )
+
+
+def own_places(source: Source) -> Zoning:
+    """The table's own zones or stations."""
+    return in_zones(source, None) if source.holds_zone_ids() else at_stations(source)
+
+
+def _in_larger_zones(small: Zoning, mapping: pd.Series, omit_unknown: bool) -> Zoning:
+    ids.check_unique(mapping.index, "The mapping in zones=", "Give each id one larger zone.")
+    codes, names = pd.factorize(mapping, sort=True)
+    larger = np.append(codes, -1)[ids.locate(small.names, mapping.index)]
+    used = np.isin(np.arange(len(larger)), [small.origin, small.destination])
+    if (lost := used & (larger < 0)).any() and (not omit_unknown or lost.sum() == used.sum()):
+        raise ValueError(
+            f"zones= gives no larger zone for {counted(int(lost.sum()), 'id')}: "
+            f"{listed(small.names[lost])}. Add them, or leave their flows out with "
+            "df.flows(unknown='omit')."
+        )
+    origin, destination = (
+        np.append(larger, -1)[zone] for zone in (small.origin, small.destination)
+    )
+    if small.zones is None:
+        return Zoning(names, origin, destination, None)
+    shapes = gpd.GeoDataFrame(geometry=shapely.make_valid(small.zones.shapes), crs=small.zones.crs)
+    joined = shapes.dissolve(larger).reindex(range(len(names)))
+    return Zoning(names, origin, destination, Zones(joined.set_axis(names)))
+
+
+def _in_cells(ends: Ends, size: Any) -> Zoning:
+    """In the hexagons that hold an end."""
+    xy = np.vstack([ends.origin[ends.known], ends.destination[ends.known]])
+    if not len(xy):
+        raise ValueError("The table has no flow with both its ends.")
+    if ends.crs is None:
+        units.check_lengths(xy, None)
+    cells, cell = grids.occupied(xy, ends.crs, units.distance(size, ends.crs, "zones"))
+    sides = np.full((2, len(ends.known)), -1)
+    sides[:, ends.known] = cell.reshape(2, -1)
+    return Zoning(
+        pd.RangeIndex(len(cells)), sides[0], sides[1], Zones(gpd.GeoSeries(cells, crs=ends.crs))
+    )
+
+
+def station_ends(source: Source) -> Ends:
+    """The ends, with those of each station at one point, however its GPS fixes wander."""
+    ends = source.ends()
+    if source.holds_zone_ids():
+        return ends
+    _, origin, destination, stations = at_stations(source, NEEDS_A_RADIUS)
+    assert stations is not None
+    return _at(stations.centers, origin, destination, ends)
+
+
+def pair_ends(source: Source) -> Ends:
+    """Made-up points that only tell the stations or zones apart. So ids alone are enough."""
+    by_id = source.holds_zone_ids()
+    names, origin, destination, _ = (
+        in_zones(source, None) if by_id else at_stations(source, NEEDS_A_RADIUS)
+    )
+    points = np.column_stack([np.arange(len(names)), np.zeros(len(names))])
+    return _at(points, origin, destination, Ends(points, points, None, Space(points[:0]), 0))
+
+
+def _at(points: Matrix, origin: Indices, destination: Indices, like: Ends) -> Ends:
+    known = ((origin >= 0) & (destination >= 0))[:, None]
+    start, end = (np.where(known, points[zone], np.nan) for zone in (origin, destination))
+    return like._replace(origin=start, destination=end)
+
+
+def at_stations(source: Source, remedy: str = NEEDS_ZONES) -> Zoning:
     """For ends that are coordinates: by the stations' ids if there are any, or else by place."""
     ends = source.ends()
     xy = np.vstack([ends.origin, ends.destination])
     known = ~np.isnan(xy[:, 0])
-    id_columns = [
-        [name for name in side if source.frame[name].dtype != "geometry"]
-        for side in headers.named_ends(source.frame.columns)
-    ]
-    if [len(side) for side in id_columns] == [1, 1]:
-        names, *sides = zones_of_ids(*(source.frame[side[0]] for side in id_columns))
+    if (id_columns := source.id_columns()) is not None:
+        names, *sides = zones_of_ids(*id_columns)
         station = np.where(known, np.concatenate(sides), -1)
     else:
         first, site = distinct_rows(xy[known])
         if len(first) > min(known.sum() / ENDS_PER_STATION, naming.MOST_ZONES):
             raise ValueError(
                 f"These {len(ends.origin):,} flows end at {len(first):,} different places, so "
-                "they are not between stations. Give polygons to count them in: aggregate(zones)."
+                f"they are not between stations. {remedy}"
             )
         names = pd.RangeIndex(len(first))
         station = np.full(len(xy), -1)

@@ -44,7 +44,7 @@ def against_gravity(
         null = scipy.sparse.csr_array(gravity.fitted(table))
     else:
         null = routes.layer(gravity.tables(table, shuffles, plan.seed))
-    trips, total = routes.count([routes.table.trips, null], with_own_trip=[True, False])
+    trips, total = routes.count([routes.table.trips, null], simulated=[1])
     k = trips - 1
     if is_fitted:
         expected = total
@@ -55,4 +55,10 @@ def against_gravity(
         p = scipy.special.betainc(k, total + 1, chance)  # P(Binomial(k + total, chance) >= k)
     ratio = k / np.where(expected > 0, expected, 1 / shuffles)  # none in any table counts as one
     p = np.where(k > 0, np.maximum(p, SMALLEST), 1.0)
-    return {"statistic": k, "expected": expected, "ratio": ratio, "p": p}
+    return {
+        "statistic": k,
+        "expected": expected,
+        "ratio": ratio,
+        "p": p,
+        "label": np.zeros(len(k), np.intp),
+    }

@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy
 
 from gpd_spassoc._messages import check_size
-from gpd_spassoc._tasks import run
-from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, ranges, renumber, row_sums
+from gpd_spassoc._tasks import run, spans
+from gpd_spassoc.stats.arrays import (
+    Indices,
+    Mask,
+    Matrix,
+    Sparse,
+    Vector,
+    ranges,
+    renumber,
+    row_sums,
+)
 from gpd_spassoc.stats.flows import grid
 from gpd_spassoc.stats.flows.trips import TripTable
 from gpd_spassoc.stats.space import Space
 
 TILE = 64  # nearby sites that are counted together
 MOST_PAIRS = 1e11
+PAIRS_AT_ONCE = 2**17
 
 
 class Routes:
@@ -30,8 +41,14 @@ class Routes:
             check_size("This radius", pairs, "pairs", MOST_PAIRS, "Leave approximate=True.")
             return
         size = grid.cell_size(radius, ends=2)
-        origins, start = grid.snapped(table.origins, size, row_sums(table.trips))
-        destinations, end = grid.snapped(table.destinations, size, row_sums(table.trips.T))
+        leaving, arriving = row_sums(table.trips), row_sums(table.trips.T)
+        if table.origins is table.destinations:
+            origins, start = destinations, end = grid.snapped(
+                table.origins, size, leaving + arriving
+            )
+        else:
+            origins, start = grid.snapped(table.origins, size, leaving)
+            destinations, end = grid.snapped(table.destinations, size, arriving)
         self._cells = start, end
         self.table = TripTable.between(origins, destinations, *self._trips_of(table))
         self.entry = self.table.entries(start[table.origin], end[table.destination])
@@ -46,40 +63,80 @@ class Routes:
             return table.origin, table.destination, table.volume
         return self._cells[0][table.origin], self._cells[1][table.destination], table.volume
 
-    def count(self, layers: Sequence[Sparse], with_own_trip: Sequence[bool]) -> Matrix:
+    def count(self, layers: Sequence[Sparse], simulated: Sequence[int] = ()) -> Matrix:
         """The trips of each layer on each entry's route, as layer x entry.
 
-        A simulated layer has a trip in place of the entry's own, among those that leave its
-        origin. Without `with_own_trip`, the average such trip is left out.
+        The layers whose numbers are in `simulated` have a trip in place of the entry's own, among
+        those that leave its origin. The average such trip is left out.
 
         A tile of origins first sums the trips that arrive at each destination from each of its
         circles. A route's count is the sum of those over its circle of destinations. That circle
         is a few runs of neighbours in a list, so each run is a difference of two running totals.
         """
-        origins, destinations, trips = self.table.origins, self.table.destinations, self.table.trips
+        destinations, trips = self.table.destinations, self.table.trips
         place, runs, first, after = _circles_as_runs(destinations, self.radius)
         leaving = row_sums(trips)
         counts = np.zeros((len(layers), trips.nnz))
 
         def count_tile(tile: Indices) -> None:
-            others = origins.around(tile, self.radius)
-            inside = origins.within(tile, others, self.radius)
-            in_a_circle = inside.any(axis=0)
-            others, inside = others[in_a_circle], inside[:, in_a_circle].T.astype(float, order="C")
-            degree = trips.indptr[tile + 1] - trips.indptr[tile]
-            entries = ranges(trips.indptr[tile], degree)
+            others, inside, entries, circle = self._circles(tile)
+            inside = inside.T.astype(float, order="C")
             ends = trips.indices[entries]
             lengths = runs[ends + 1] - runs[ends]
             each_run = ranges(runs[ends], lengths)
-            circle = np.repeat(np.arange(len(tile)), degree).repeat(lengths)
-            for total, layer, with_own in zip(counts, layers, with_own_trip, strict=True):
-                weights = inside if with_own else inside - (others[:, None] == tile) / leaving[tile]
+            circle = circle.repeat(lengths)
+            for number, (total, layer) in enumerate(zip(counts, layers, strict=True)):
+                own = (others[:, None] == tile) / leaving[tile] if number in simulated else 0
+                weights = inside - own
                 bounds = first[each_run], after[each_run]
                 in_runs = _sums_in_runs(layer[others], place, weights, circle, *bounds)
                 total[entries] = np.add.reduceat(in_runs, np.cumsum(lengths) - lengths)
 
-        list(run(count_tile, origins.tiles(TILE), "counting"))
+        list(run(count_tile, self._tiles, "counting"))
         return counts[:, self.entry]
+
+    def on_both_ways(self) -> Vector:
+        """The trips on each entry's route and on its reverse too, where all ends share the sites.
+
+        Both ends of such a trip lie where the entry's two circles overlap.
+        """
+        sites, trips = self.table.origins, self.table.trips
+        counts = np.zeros(trips.nnz)
+
+        def count_tile(tile: Indices) -> None:
+            others, inside, entries, circle = self._circles(tile)
+            lengths = np.linalg.norm(
+                sites.points[tile[circle]] - sites.points[trips.indices[entries]], axis=1
+            )
+            short = np.flatnonzero(lengths <= 2 * sites.chords(self.radius)[1])
+            if not len(short):
+                return
+            among = trips[others][:, others]
+            for span in spans(len(short), PAIRS_AT_ONCE // len(others)):
+                some = short[span]
+                overlap = inside[circle[some]] & sites.within(
+                    trips.indices[entries[some]], others, self.radius
+                )
+                counts[entries[some]] = ((among @ overlap.T) * overlap.T).sum(axis=0)
+
+        list(run(count_tile, self._tiles, "counting"))
+        return counts[self.entry]
+
+    @functools.cached_property
+    def _tiles(self) -> list[Indices]:
+        """Of nearby origins that some trip leaves."""
+        used = np.flatnonzero(np.diff(self.table.trips.indptr))
+        return [used[tile] for tile in self.table.origins[used].tiles(TILE)]
+
+    def _circles(self, tile: Indices) -> tuple[Indices, Mask, Indices, Indices]:
+        """The origins near a tile, which circles hold them, its entries, and their circles."""
+        origins, pointers = self.table.origins, self.table.trips.indptr
+        others = origins.around(tile, self.radius)
+        inside = origins.within(tile, others, self.radius)
+        in_a_circle = inside.any(axis=0)
+        degree = pointers[tile + 1] - pointers[tile]
+        entries, circle = ranges(pointers[tile], degree), np.repeat(np.arange(len(tile)), degree)
+        return others[in_a_circle], inside[:, in_a_circle], entries, circle
 
 
 def _sums_in_runs(

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
+from gpd_spassoc._messages import Untestable
 from gpd_spassoc._tasks import progress_bar, run, spans
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 from gpd_spassoc.stats.flows.decay import Decay, squared_lengths
@@ -33,7 +34,7 @@ MOSTLY = 0.9  # a trip that keeps its destination this often is stuck
 MOST_STUCK = 1 / 3
 
 
-class CannotMix(ValueError):
+class CannotMix(Untestable):
     """Too many trips have nobody to swap destinations with."""
 
     def __init__(self, stuck: float) -> None:

@@ -35,6 +35,15 @@ class TripTable:
         return table, table.entries(origin, destination)
 
     @classmethod
+    def both_ways(cls, starts: Space, ends: Space, volume: Vector) -> tuple[TripTable, Indices]:
+        """The same, with one list of sites for both ends, so that trips can be turned round."""
+        xy = np.vstack([starts.xy, ends.xy])
+        first, site = distinct_rows(xy)
+        sites, (origin, destination) = starts.at(xy[first]), np.split(site, 2)
+        table = cls.between(sites, sites, origin, destination, volume)
+        return table, table.entries(origin, destination)
+
+    @classmethod
     def between(
         cls,
         origins: Space,

@@ -39,8 +39,8 @@ def with_totals_kept(table: TripTable, rng: np.random.Generator) -> Matrix:
             np.add.at(surplus, destination, change)
     # Where parts of the map hardly touch, the last few never meet. They are moved directly.
     for giver, taker in zip(_each(surplus), _each(-surplus), strict=True):
-        origin = np.argmax((trips[:, giver] > 0) * (1 + chances[:, taker]))
-        trips[origin, [giver, taker]] += -1, 1
+        likeliest = np.argmax((trips[:, giver] > 0) * (1 + chances[:, taker]))
+        trips[likeliest, [giver, taker]] += -1, 1
     return trips
 
 

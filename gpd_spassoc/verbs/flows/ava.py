@@ -11,6 +11,7 @@ from gpd_spassoc.frames import units
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions, at_radii, read, run_ava
+from gpd_spassoc.pipeline.options import By
 from gpd_spassoc.pipeline.verb import verb
 
 
@@ -18,6 +19,8 @@ from gpd_spassoc.pipeline.verb import verb
 def ava_oc(
     flows: pd.DataFrame | FlowTable,
     radius: Distance,
+    *,
+    by: By = None,
     **options: Unpack[AvaOptions],
 ) -> pd.DataFrame:
     """Find flows that start in a crowd and travel alike, or travel apart: AVA-OC (G. Lee 2008).
@@ -50,7 +53,7 @@ def ava_oc(
         Name: count, dtype: int64
     """
     source = Source(flows, may_be_lazy=True)
-    return run_ava(source.frame, source, radius, options)
+    return run_ava(source.frame, source, radius, by, options)
 
 
 @verb("G. Lee", **DEFAULTS)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import advise_unused, check_between, check_count
-from gpd_spassoc.frames import geometry, units
+from gpd_spassoc.frames import columns, geometry, units
+from gpd_spassoc.frames.flows import names
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline.flows.ava import AvaOptions
@@ -30,7 +31,7 @@ from gpd_spassoc.verbs.flows.local_k import LocalKOptions, local_k
 
 # The two nulls have two tests, each with its own options and defaults.
 FROM_THE_TEST: dict[str, Any] = dict.fromkeys(
-    (AvaOptions.__annotations__ | LocalKOptions.__annotations__).keys() - {"null"}, INHERITED
+    (AvaOptions.__annotations__ | LocalKOptions.__annotations__).keys() - {"null", "by"}, INHERITED
 ) | {"n_jobs": None, "progress": True}
 SOME_FLOWS = 5000  # are enough to tell how common a direction and a length are
 
@@ -81,17 +82,22 @@ def corridors(
     Returns:
         Lines indexed by `corridor`, largest first: `size`, mean `length` and `direction`, and
             `spread`, the circular standard deviation of direction in degrees. The gravity null
-            adds the size `expected`, and a table with volumes adds their sum, `volume`.
+            adds the size `expected`, and a table with volumes adds their sum, `volume`. Last come
+            the `origin` and the `destination`, by their commonest names.
 
     Examples:
         >>> moves = gpd_spassoc.datasets.house_moves()
-        >>> moves.flows.corridors(4000).drop(columns="geometry").round()
+        >>> moves.flows.corridors(4000)[["size", "length", "direction", "spread"]].round()
                   size   length  direction  spread
         corridor
         1           61  27651.0       30.0     3.0
         2           61  27963.0      149.0     4.0
         3           60  27814.0      269.0     2.0
     """
+    if radius is None:
+        raise ValueError(
+            "Corridors need a radius, to join flows by. For single pairs, use routes()."
+        )
     by_gravity = options["null"] == "gravity"
     test: Any = local_k if by_gravity else ava_oc
     settings = inherit(test, {name: dict(options)[name] for name in FROM_THE_TEST})
@@ -101,15 +107,43 @@ def corridors(
             f"{min(foreign)}= belongs to null={other!r}. With null={options['null']!r} the flows "
             f"are tested by {test.__name__}, which has no such option."
         )
-    tested = test(flows, radius, **settings)
-    name = settings["name"] or ("k" if by_gravity else "ava")
-    anchor = settings.get("anchor", "origin")
+    tested = test(flows, radius, by=options["by"], **settings)
     source = Source(flows)
-    reading = MovingFlows.of(source, settings["weighted"], anchor)
+    groups = {} if options["by"] is None else columns.groups(source.frame, options["by"])
+    corridor, lines = np.zeros(len(tested), np.int64), []
+    for rows in groups.values() or [np.arange(len(tested))]:
+        part = source.with_frame(source.frame.iloc[rows]) if groups else source
+        result = tested.iloc[rows] if groups else tested
+        reading = MovingFlows.of(part, settings["weighted"], settings.get("anchor", "origin"))
+        number = _numbers(reading, result, radius, options, settings)
+        corridor[rows[reading.moving]] = number + 1
+        if not per_flow:
+            totals = _totals(part, reading, result, by_gravity, settings)
+            lines.append(_lines(part, reading, number, totals, settings.get("anchor", "origin")))
+    if per_flow:
+        return tested.assign(corridor=pd.arrays.IntegerArray(corridor, corridor == 0))
+    if options["name"] not in (INHERITED, None):
+        advise_unused("name", "only per_flow=True returns the columns of the test")
+    if not groups:
+        return lines[0]
+    keys = [key.name for key in columns.group_keys(source.frame, options["by"])]
+    return pd.concat(lines, keys=list(groups), names=[*keys, "corridor"])
 
-    def of_moving(column: str) -> Vector:
-        return tested[column].to_numpy(float, na_value=np.nan)[reading.moving]
 
+def _of_moving(tested: pd.DataFrame, column: str, reading: MovingFlows) -> Vector:
+    return tested[column].to_numpy(float, na_value=np.nan)[reading.moving]
+
+
+def _numbers(
+    reading: MovingFlows,
+    tested: pd.DataFrame,
+    radius: Distance,
+    options: CorridorOptions,
+    settings: dict[str, Any],
+) -> Indices:
+    """Each moving flow's corridor, from 0, or -1."""
+    by_gravity = options["null"] == "gravity"
+    name = settings["name"] or ("k" if by_gravity else "ava")
     labelled = tested[f"{name}_label"].isin(["bundled", "positive"]).to_numpy()
     rows = np.flatnonzero(labelled[reading.moving])
     number = np.full(len(reading.table), -1)
@@ -119,22 +153,30 @@ def corridors(
         if by_gravity:  # every bundled flow has passed its own test already
             number[rows] = join(candidates, options["min_size"], lambda *_: True)[kind]
         else:
-            k = of_moving(f"{name}_n")[first].astype(np.int64)
+            k = _of_moving(tested, f"{name}_n", reading)[first].astype(np.int64)
             may_seed = beyond_chance(candidates, k, _some_flows(reading), settings["alpha"])
             number[rows] = join(candidates, options["min_size"], may_seed)[kind]
-    if per_flow:
-        corridor = np.zeros(len(tested), np.int64)
-        corridor[reading.moving] = number + 1
-        return tested.assign(corridor=pd.arrays.IntegerArray(corridor, corridor == 0))
+    return number
 
-    if options["name"] not in (INHERITED, None):
-        advise_unused("name", "only per_flow=True returns the columns of the test")
+
+def _totals(
+    source: Source,
+    reading: MovingFlows,
+    tested: pd.DataFrame,
+    by_gravity: bool,
+    settings: dict[str, Any],
+) -> dict[str, Vector]:
+    """What each moving flow adds to its corridor."""
     totals = {"size": reading.volume}
     if by_gravity:  # each trip is one of k + 1 where k_expected were expected
-        totals["expected"] = reading.volume * of_moving(f"{name}_expected") / (of_moving(name) + 1)
+        k, expected = (
+            _of_moving(tested, (settings["name"] or "k") + end, reading)
+            for end in ("", "_expected")
+        )
+        totals["expected"] = reading.volume * expected / (k + 1)
     if source.naming.volume is not None or settings["weighted"]:
         totals["volume"] = np.asarray(source.volumes())[reading.moving]
-    return _lines(reading, number, totals, anchor)
+    return totals
 
 
 def _candidates(
@@ -171,13 +213,15 @@ def _vectors(table: Matrix) -> Vectors:
 
 
 def _lines(
-    reading: MovingFlows, number: Indices, totals: dict[str, Vector], anchor: str
+    source: Source, reading: MovingFlows, number: Indices, totals: dict[str, Vector], anchor: str
 ) -> gpd.GeoDataFrame:
     """A mean line for each corridor `number`, with its flows' `totals` summed."""
     members = pd.DataFrame(totals)[number >= 0].groupby(number[number >= 0] + 1)
-    described = []
+    described, called = [], []
+    places, moving = names.names_or_ids(source), np.flatnonzero(reading.moving)
     for _, group in members:
         table, trips = reading.table[group.index], group["size"].to_numpy()
+        called.append(places.commonest(moving[group.index], trips))
         length = np.average(table[:, LENGTH], weights=trips)
         ends = [reading.space.middle(table[:, end], trips) for end in (ANCHOR, OTHER_END)]
         described.append([length, *mean_direction(table[:, DIRECTION], trips), *ends[0], *ends[1]])
@@ -187,4 +231,5 @@ def _lines(
     frame = members.sum().set_axis(pd.RangeIndex(1, len(length) + 1, name="corridor"))
     frame = frame.assign(length=length, direction=direction, spread=spread)
     lines = geometry.segments(start, end, reading.crs)
-    return gpd.GeoDataFrame(frame, geometry=lines, crs=reading.crs)
+    named = names.filled_in(called, np.stack([start, end], axis=1), source.ends())
+    return gpd.GeoDataFrame(frame, geometry=lines, crs=reading.crs).assign(**named)

@@ -9,11 +9,12 @@ import pandas as pd
 import shapely
 
 from gpd_spassoc._messages import check_between
-from gpd_spassoc.drawing import arrows, canvas, charts, interactive, maps
+from gpd_spassoc.drawing import arrows, canvas, charts, classes, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
+from gpd_spassoc.drawing.lines import View
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.columns import Columns
-from gpd_spassoc.frames.flows import volumes
+from gpd_spassoc.frames.flows import names, volumes
 from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import styles
@@ -34,20 +35,28 @@ def plot_flows(
     name: Hashable | None = None,
     *,
     kind: Kind | None = None,
+    by: Columns | bool | None = None,
     context: Any = None,
-    ax: "Axes | None" = None,
+    ax: Any = None,
     figsize: canvas.Size | None = None,
     linewidth: float | None = None,
     **options: Unpack[ColorOptions],
-) -> "Axes":
+) -> Any:
     """Draw flows as arrows, significant ones on top. It is `df.flows.plot`.
 
     Identical flows are one line. Its width follows their number or their volume, with a key, and
     lines grow paler where they crowd. A note below the map says if any flows are left out.
+    In a table of `routes`, width follows the excess, and the legend names the first few.
 
     Args:
         name: A result's prefix, or a column. By default the latest result, or else one colour.
         linewidth: The width of the largest flow, in points. By default what the map has room for.
+        by: Draw a small map for each group of this column. By default the groups that the result
+            was tested in. False draws one map.
+        ax: The matplotlib axes to draw on, or with groups an array of them. By default new ones.
+
+    Returns:
+        The axes, or an array with those of each group.
 
     Examples:
         >>> gpd_spassoc.datasets.house_moves().flows.ava_oc(4000).flows.plot().get_title()
@@ -61,12 +70,36 @@ def plot_flows(
         volumes.advise_if_unnamed(source)
     if linewidth is not None:
         check_between("linewidth", linewidth, 0)
-    unit = "trips" if volume is None else f"({volume})"
-    ax = _underlay(source, ends, context, canvas.axes(ax, figsize))
+    frame, sizes = source.frame, source.volumes()
+    unit = "trips" if volume in (None, "trips") else f"({volume})"
+    is_ranked = classes.is_ranked(frame) and {"origin", "destination", "excess"} <= set(frame)
+    if is_ranked:
+        sizes, unit = np.abs(frame["excess"].to_numpy(float)), "trips from expected"
+    groups = styles.groups_to_draw(frame, styles.chosen_name(name, options), by, ax)
+    axes = styles.axes_for(len(groups), ax, lambda: _tallness(ends), figsize)
+    parts = list(groups.values()) if len(groups) > 1 else [np.arange(len(frame))]
+    panels = [
+        (_underlay(source, ends, context, a), rows) for a, rows in zip(axes, parts, strict=False)
+    ]
     alpha = 1 if options["alpha"] is None else options["alpha"]
-    return arrows.flows(
-        ends, found, source.volumes(), unit, ax, alpha, options["legend"], linewidth
-    )
+    sizes = np.ones(len(frame)) if sizes is None else sizes
+    handles = arrows.flows(ends, found, sizes, unit, panels, alpha, linewidth)
+    if is_ranked and len(groups) < 2:
+        ranks = frame.index if frame.index.name == "rank" else range(1, len(frame) + 1)
+        handles += arrows.numbered(axes[0], arrows.positions(ends), _from_to(frame), list(ranks))
+    handles = handles if options["legend"] else []
+    if len(groups) > 1:
+        return canvas.finish_grid(axes, list(groups), found.title, handles)
+    return canvas.finish_map(axes[0], found.title, handles)
+
+
+def _from_to(table: pd.DataFrame) -> list[str]:
+    return [f"{a} to {b}" for a, b in zip(table["origin"], table["destination"], strict=True)]
+
+
+def _tallness(ends: Ends) -> float:
+    view = View.of(arrows.positions(ends)[ends.known])
+    return maps.tallness(gpd.GeoSeries([shapely.box(*view.low, *view.high)], crs=ends.crs))
 
 
 def _underlay(source: Source, ends: Ends, context: Any, ax: "Axes | None") -> "Axes":
@@ -115,8 +148,17 @@ def explore_flows(
     source = Source(flows)
     ends, found = source.ends(), styles.colored(source.frame, name, kind, options, plain="flows")
     lines = geometry.segments(ends.origin, ends.destination, ends.crs)
+    interactive.check_shapes(len(lines))
     look = interactive.Look(tooltip, tiles, m, options["alpha"], options["legend"])
-    return interactive.draw(source.frame, lines, ends.crs, found, look, directed=True)
+    places = names.names_or_ids(source)
+    called = [
+        [None if code < 0 else places.names[code] for code in both]
+        for both in zip(*places[1:], strict=True)
+    ]
+    heads = _from_to(
+        pd.DataFrame(names.filled_in(called, np.stack([ends.origin, ends.destination], 1), ends))
+    )
+    return interactive.draw(source.frame, lines, ends.crs, found, look, heads)
 
 
 @verb("G. Lee", "Tao and Thill", **FROM_THE_TEST)
@@ -132,12 +174,15 @@ def plot_corridors(
     """Draw `corridors` as numbered arrows, as wide as they are large, over all the flows.
 
     Args:
+        by: Not taken here: draw the rows of one group.
         permutations: As in `corridors`: a number, or `"auto"`.
 
     Examples:
         >>> gpd_spassoc.datasets.house_moves().flows.plot_corridors(4000).get_title()
         '3 corridors'
     """
+    if options["by"] is not None:
+        raise ValueError("plot_corridors draws one map, so it takes no by=. Keep one group's rows.")
     found = corridors(flows, radius, **options)
     source = Source(flows)
     ends = source.ends()
@@ -145,7 +190,7 @@ def plot_corridors(
     volume = np.asarray(source.volumes()) if weighted else np.ones(len(source.frame))
     means = Source(found[["geometry"]]).ends()
     ax = _underlay(source, ends, context, canvas.sized(ax, figsize))
-    return arrows.corridors(ends, volume, means, found["size"].to_numpy(), ax)
+    return arrows.corridors(ends, volume, means, found["size"].to_numpy(), _from_to(found), ax)
 
 
 @verb("G. Lee", **DEFAULTS)

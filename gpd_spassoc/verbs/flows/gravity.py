@@ -5,6 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
+from gpd_spassoc.frames import columns
+from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.models.gravity import Form, GravityResult
 from gpd_spassoc.pipeline.options import (
@@ -21,6 +23,7 @@ def gravity(
     origin_mass: Hashable | None = None,
     destination_mass: Hashable | None = None,
     cost: Hashable | None = None,
+    x: Columns | None = None,
     decay: Literal["power", "exponential"] = "power",
     competing: bool = False,
     per_origin: bool = False,
@@ -37,6 +40,8 @@ def gravity(
             fitted rows.
         destination_mass: Likewise.
         cost: A column. By default the distance between the zones' centres.
+        x: Columns of numbers or booleans that describe the pair, such as a shared border. A
+            coefficient b multiplies the flow by `exp(b x)`.
         decay: `"power"` makes `f(c) = c^-decay`, and `"exponential"` makes it `exp(-decay c)`.
         competing: Add the term `competition`, the power of `sum_{k != j} P_k / c_jk`.
         per_origin: Fit the exponents for each origin, which also constrains the origins.
@@ -61,6 +66,15 @@ def gravity(
             else "per_origin=True fits each origin alone"
         )
         raise ValueError(f"{reason}, so it needs constraint='origin' or 'none'.")
+    source = Source(flows)
+    none = x is None or (isinstance(x, list | tuple) and not x)
+    covariates = () if none else tuple(columns.column_names(source.frame, x))
+    for name in covariates:
+        if pd.to_numeric(source.frame[name].astype(object), errors="coerce").isna().all():
+            raise ValueError(
+                f"x= takes numbers or booleans, and {name!r} has none. For categories, make a "
+                "column for each with pandas.get_dummies(..., drop_first=True)."
+            )
     form = Form(
         "origin" if per_origin else constraint,
         (origin_mass, destination_mass),
@@ -68,5 +82,6 @@ def gravity(
         decay,
         competing,
         per_origin,
+        covariates,
     )
-    return GravityResult(Source(flows), form, unlisted, robust, missing)
+    return GravityResult(source, form, unlisted, robust, missing)

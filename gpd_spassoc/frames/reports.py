@@ -1,0 +1,43 @@
+"""Ranked tables, which print as they would go in a report."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+
+class Report(gpd.GeoDataFrame):
+    """Prints rounded, and without its shapes. The numbers themselves keep all their digits."""
+
+    def _readable(self) -> pd.DataFrame:
+        table = pd.DataFrame(self).select_dtypes(exclude="geometry")
+        for name in table.select_dtypes("float").columns.unique():
+            table[name] = table[name].map(_chance if name in ("p", "q") else _figure)
+        return table
+
+    def __repr__(self) -> str:
+        return self._readable().to_string(max_rows=pd.get_option("display.max_rows"), min_rows=10)
+
+    def _repr_html_(self) -> str | None:
+        return self._readable()._repr_html_()
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return (
+            gpd.GeoDataFrame.__new__,
+            (gpd.GeoDataFrame,),
+            self.__getstate__(),
+        )  # no pickle names us
+
+
+def _chance(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def _figure(value: float) -> str:
+    """With about three digits."""
+    size = abs(value)
+    if 0 < size < 0.1:
+        return f"{value:.2g}"
+    return f"{value:,.{0 if size >= 1000 else 1 if size >= 10 else 2}f}"
