@@ -343,7 +343,9 @@ def yardstick(flows: Any) -> Any:
 
 def in_a_city(call: str, size: int, method: str, **options: Any) -> Job:
     def work(flows: Any) -> Any:
-        return getattr(flows.flows, method)(500, **options)
+        if "col" in options:
+            flows = flows.assign(half=flows.index % 2)
+        return getattr(flows.flows, method)(radius=500, **options)
 
     return Job(f"`{call}`", inputs.city_flows, size, work, "yardstick", yardstick, None)
 
@@ -354,6 +356,8 @@ CITY = {
     "city-month": in_a_city("ava_oc", 10 * N, "ava_oc"),
     "city-gravity": in_a_city('ava_oc(null="gravity")', N, "ava_oc", null="gravity"),
     "city-k": in_a_city("local_k", N, "local_k"),
+    "city-difference": in_a_city("local_difference", N, "local_difference", col="half"),
+    "city-imbalance": in_a_city("local_imbalance", N, "local_imbalance"),
     "city-corridors": in_a_city("corridors", N, "corridors"),
     "city-bundles": in_a_city('corridors(null="gravity")', N, "corridors", null="gravity"),
 }

@@ -128,3 +128,17 @@ def test_nobody_at_risk_is_said_with_the_events_left_out():
     empty = CITY.assign(n=CITY["n"].mask(CITY.index == 0, 0))
     with pytest.warns(SpassocWarning, match="1 row where 'n' is 0, which hold 16 of the events"):
         empty.spassoc.esf("cases ~ INC", family="negative_binomial", exposure="n")
+
+
+@pytest.mark.parametrize(
+    "term", ["code != '1'", "~code.isin(['1'])", "code.str[0] != '1'", "day > '2021-01-01'"]
+)
+def test_text_and_dates_are_compared_as_they_came(term):
+    city = CITY.assign(code=CITY["n"].astype(str), day=CITY["d"].to_numpy()[CITY["n"] - 1])
+    wanted = city.assign(z=city["INC"] * (city["n"] != 1)).spassoc.ols("CRIME", "z")
+    assert_allclose(city.spassoc.ols(f"CRIME ~ I(INC * ({term}))").params, wanted.params)
+
+
+def test_a_dummy_for_each_date_gets_advice():
+    with pytest.warns(SpassocAdvice, match="40 dates, and each got a dummy"):
+        CITY.assign(d=np.resize(CITY["d"][:40], 49)).spassoc.ols("CRIME ~ d")

@@ -33,7 +33,9 @@ MAP = MAP.set_geometry([*MAP.geometry[:-1], MAP.geometry[35].buffer(-0.01)], crs
 PANEL = pd.concat([MAP.assign(year=y, a=MAP["a"] * y + RNG.normal(size=36)) for y in range(5)])
 EVENTS = PANEL.set_geometry(PANEL.centroid).assign(year=PANEL["year"] + 2000)
 MOVES = datasets.house_moves(150, corridors=1, corridor_size=30).assign(
-    count=RNG.integers(1, 3, 150), year=np.arange(150) % 2
+    count=RNG.integers(1, 3, 150),
+    year=np.arange(150) % 2,
+    later=lambda m: m["planted"] + (m.index % 3 == 0) > 0,
 )
 ZONES = datasets.lattice(3).assign(people=np.arange(9) + 5)
 PAIRS = datasets.commutes(ZONES).drop(3).assign(price=RNG.random(71) + 1, year=np.arange(71) % 2)
@@ -44,6 +46,8 @@ USUAL = {"cols": "a", "col": "a", "y": "b", "x": ["a", "c"], "radius": 4000, "ra
 USUAL |= {"permutations": 199}
 CALLS = {
     "ava_oc local_k corridors plot_corridors": (MOVES, {}),
+    "local_difference local_imbalance": (MOVES, {"col": "later"}),
+    "routes": (MOVES.flows.local_k(4000), {"radius": None}),
     "ava_sweep plot_sweep": (MOVES, {"alpha": 0.6}),
     "global_moran global_gamma global_s global_geary": (MAP, {"cols": "people"}),
     "vectors to_lines shuffle": (MOVES, {}),
@@ -76,6 +80,7 @@ OTHER = {
     "cmap": ["magma"],
     "colors": [{"no value": "red"}, {"oak": "red"}],
     "column": ["b"],
+    "compare": [(True, False)],
     "components": [1],
     "context": [WALL],
     "cost": ["price"],
@@ -105,6 +110,7 @@ OTHER = {
     "place": ["row"],
     "population": [gpd.GeoSeries([shapely.box(1.7e6, 6e5, 1.9e6, 8e5)], crs=3735)],
     "power": [1],
+    "radius": [0],
     "rng": [1],
     "scheme": ["equal_interval"],
     "self_distance": [0.5],
@@ -114,6 +120,7 @@ OTHER = {
     "tiles": [None],
     "time": ["row"],
     "tolerance": [50],
+    "top": [1],
     "tooltip": ["kind", "price"],
     "value": ["price"],
     "weights": ["knn:2"],

@@ -166,3 +166,18 @@ def test_arrow_dates_and_periods_of_two_months():
     months = grid_of(DAYS, "MS").astype({"when": "timestamp[s][pyarrow]"})
     for cells in months, grid_of(DAYS.dt.to_period("2M")):
         assert len(cells.spassoc.emerging_hot_spots("count", "when")) == 9
+
+
+def test_numbers_and_text_that_only_look_like_other_dates():
+    def grid(times, **options):
+        return points(len(times)).assign(t=times).spassoc.to_grid(1e9, time="t", **options)
+
+    for year in "2020", "2021":
+        days = pd.date_range(year, periods=365).strftime("%y%m%d").astype(int)
+        with pytest.warns(SpassocWarning, match="If the numbers spell dates"):
+            grid(days)
+    with pytest.raises(ValueError, match="Keep the first of each"):
+        grid(["2005/06", "2006/07", "2007/08"], freq="YS")
+    with pytest.raises(ValueError, match="which century"):
+        grid(["01/20/65", "01/20/68", "01/20/70"], freq="YS")
+    assert grid(["2021Q3", "2021Q4", "2022Q1"], freq="QS")["t"].dt.month.tolist() == [7, 10, 1]

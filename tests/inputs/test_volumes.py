@@ -151,3 +151,9 @@ def test_lines_in_parts_that_do_not_follow_on():
     assert joined.to_frame("geometry").flows.vectors()["length"].item() == 5
     with pytest.warns(SpassocAdvice, match="explode"):
         apart.to_frame("geometry").flows.vectors()
+
+
+def test_a_repeated_row_does_not_hide_a_table_of_totals():
+    table = pd.concat([PAIRS, PAIRS[:1]]).rename(columns={"flow": "persons"})
+    with pytest.warns(SpassocAdvice, match="'persons' holds the volumes"):
+        table.flows(zones=ZONES).aggregate()
