@@ -43,6 +43,10 @@ nav:
       - Two maps: correlation.md
       - Rates: rates.md
       - Groups and time: time.md
+  - Events:
+      - events.md
+      - scan.md
+      - streets.md
   - Models:
       - Regression: regression.md
       - Eigenvector filters: eigen.md

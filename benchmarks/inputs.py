@@ -52,6 +52,41 @@ def with_hubs(gdf: gpd.GeoDataFrame) -> scipy.sparse.csr_array:
     return ((gdf.spassoc.weights("queen").sparse + hubs) > 0).astype(float)
 
 
+def cases(n: int, steps: int = 1) -> gpd.GeoDataFrame:
+    """Places with about 3 Poisson cases a step. On average there is one in each square unit."""
+    rng = np.random.default_rng(0)
+    places = gpd.points_from_xy(*rng.random((2, n)) * np.sqrt(n))
+    people = np.tile(rng.integers(500, 1500, n), steps)
+    table = {
+        "people": people,
+        "cases": rng.poisson(people * 0.003),
+        "day": np.arange(n * steps) // n,
+    }
+    return gpd.GeoDataFrame(table, geometry=places.take(np.tile(np.arange(n), steps)))
+
+
+def events_and_zones(n: int) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    zones = polygons(n // 100)[["geometry"]]
+    low, high = zones.total_bounds.reshape(2, 2)
+    xy = np.random.default_rng(0).uniform(low, high, (n, 2))
+    return gpd.GeoDataFrame(geometry=gpd.points_from_xy(*xy.T), crs=zones.crs), zones
+
+
+def rows_and_streets(n: int) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """1.7 streets for each row: a shaken grid of 100 m blocks, with some streets missing."""
+    rng, side = np.random.default_rng(0), int(np.sqrt(n))
+    corners = 100 * np.moveaxis(np.indices((side, side)), 0, -1) + rng.normal(
+        0, 10, (side, side, 2)
+    )
+    ends = [
+        np.stack(pair, axis=2).reshape(-1, 2, 2)
+        for pair in ((corners[:-1], corners[1:]), (corners[:, :-1], corners[:, 1:]))
+    ]
+    lines = shapely.linestrings(rng.permutation(np.concatenate(ends))[: int(1.7 * n)])
+    on = shapely.line_interpolate_point(rng.choice(lines, n), rng.random(n), normalized=True)
+    return gpd.GeoDataFrame(geometry=on), gpd.GeoDataFrame(geometry=lines)
+
+
 def lag_model(n: int) -> gpd.GeoDataFrame:
     """y = 0.5 W y + 1 + a - b + c, with c unobserved."""
     gdf = polygons(n)

@@ -67,7 +67,75 @@ FURTHER_MODELS: dict[str, dict[str, Any]] = {
 }
 GEODA, STEPS = "pygeoda", "the paper's steps"
 
-PEERS = {
+
+def scan(gdf: Any, **options: Any) -> Any:
+    return gdf.spassoc.scan("cases", "people", **options)["cases_scan_llr"].max()
+
+
+def beside_polygons(make: Callable[[int], Any], full: int) -> Callable[[int], Any]:
+    """An input, and the polygons whose graph is its yardstick."""
+    return lambda n: (make(n), POLYGONS(max(100, N * n // full)))
+
+
+def street_band(pair: Any) -> Any:
+    return pair[0].spassoc.weights("band:500", network=pair[1])
+
+
+def queen_graph(pair: Any) -> Any:
+    from libpysal.graph import Graph
+
+    return Graph.build_contiguity(pair[1], rook=False)
+
+
+EVENTS = {
+    "scan": Job("`scan`, 999 maps", inputs.cases, 3000, scan, "a NumPy loop", peers.plain_scan),
+    "scan-wide": Job(
+        "`scan`, 100 places in `max_radius`",
+        beside_polygons(inputs.cases, N),
+        N,
+        lambda pair: scan(pair[0], max_radius=5.64),
+        "libpysal's graph of 100,000",
+        queen_graph,
+        None,
+    ),
+    "scan-days": Job(
+        "`scan`, 365 days, ongoing, up to 14",
+        beside_polygons(partial(inputs.cases, steps=365), 200),
+        200,
+        lambda pair: scan(pair[0], time="day", ongoing=True, max_steps=14),
+        "libpysal's graph of 100,000",
+        queen_graph,
+        None,
+    ),
+    "zones": Job(
+        "`to_zones`, 10,000 polygons",
+        inputs.events_and_zones,
+        10 * N,
+        lambda pair: pair[0].spassoc.to_zones(pair[1])["count"],
+        "geopandas' `sjoin`",
+        lambda pair: np.bincount(pair[0].sjoin(pair[1])["index_right"], minlength=len(pair[1])),
+    ),
+    "streets": Job(
+        "`weights(network=)`, 500 m, 170,000 streets",
+        inputs.rows_and_streets,
+        N,
+        street_band,
+        "`dijkstra` on the whole graph",
+        lambda pair: peers.whole_dijkstra(*pair),
+        None,
+    ),
+    "streets-small": Job(
+        "`weights(network=)`, 500 m, 1,700 streets",
+        inputs.rows_and_streets,
+        1000,
+        street_band,
+        "spaghetti",
+        lambda pair: peers.spaghetti_band(*pair),
+        None,
+    ),
+}
+
+PEERS = EVENTS | {
     "moran-geoda": Job(
         "`local_moran`, 999 permutations",
         POLYGONS,

@@ -16,7 +16,7 @@ from gpd_spassoc.models.sar import SarResult
 from gpd_spassoc.models.spectrum import Spectrum, SpectrumComparison
 from gpd_spassoc.verbs.association.correlation import correlation
 from gpd_spassoc.verbs.association.distance import correlogram, second_order, variogram
-from gpd_spassoc.verbs.association.emerging import emerging_hot_spots, to_grid
+from gpd_spassoc.verbs.association.emerging import emerging_hot_spots
 from gpd_spassoc.verbs.association.global_ import (
     global_g,
     global_gamma,
@@ -39,6 +39,9 @@ from gpd_spassoc.verbs.association.local import (
 )
 from gpd_spassoc.verbs.association.mahalanobis import compare_regions, local_md, local_outliers
 from gpd_spassoc.verbs.association.rates import rates
+from gpd_spassoc.verbs.association.regions import regions
+from gpd_spassoc.verbs.association.scan import scan
+from gpd_spassoc.verbs.counting import split_lines, to_grid, to_zones
 from gpd_spassoc.verbs.drawing import (
     explore,
     plot,
@@ -133,13 +136,17 @@ __all__ = [
     "plot_sweep",
     "plot_variogram",
     "rates",
+    "regions",
     "routes",
     "sar",
+    "scan",
     "second_order",
     "shuffle",
     "spectrum",
+    "split_lines",
     "to_grid",
     "to_lines",
+    "to_zones",
     "variogram",
     "vectors",
     "weights",

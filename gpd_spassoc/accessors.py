@@ -12,7 +12,7 @@ import pandas as pd
 
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows.tables import FlowTable, Unknown
-from gpd_spassoc.verbs import drawing, eigen, graphs, regression
+from gpd_spassoc.verbs import counting, drawing, eigen, graphs, regression
 from gpd_spassoc.verbs.association import (
     correlation,
     distance,
@@ -22,6 +22,8 @@ from gpd_spassoc.verbs.association import (
     local,
     mahalanobis,
     rates,
+    regions,
+    scan,
 )
 from gpd_spassoc.verbs.flows import (
     aggregate,
@@ -93,7 +95,11 @@ class Spassoc:
     links = Method(graphs.links)
     lag = Method(graphs.lag)
     rates = Method(rates.rates)
-    to_grid = Method(emerging.to_grid)
+    to_grid = Method(counting.to_grid)
+    to_zones = Method(counting.to_zones)
+    split_lines = Method(counting.split_lines)
+    scan = Method(scan.scan)
+    regions = Method(regions.regions)
     emerging_hot_spots = Method(emerging.emerging_hot_spots)
 
     global_moran = Method(global_.global_moran)

@@ -39,6 +39,34 @@ def _us_income() -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(long.astype({"year": int}), geometry=shapes[long["state"]].array)
 
 
+def _ny_leukemia() -> gpd.GeoDataFrame:
+    layouts = {"cases": ["cases", "year"], "pop": ["year", "population"], "coords": ["lat", "lon"]}
+    cases, people, places = (
+        pd.read_csv(
+            public(f"cases/satscan_ny_{part}.txt"), sep=r"\s+", names=["tract", *names], index_col=0
+        )
+        for part, names in layouts.items()
+    )
+    table = cases[["cases"]].join(people["population"]).join(places)
+    return gpd.GeoDataFrame(
+        table, geometry=gpd.points_from_xy(table["lon"], table["lat"], crs=4326)
+    )
+
+
+def _nyc_zips() -> gpd.GeoDataFrame:
+    table = pd.read_csv(public("cases/NYCfevergeo.csv"), index_col="zip")
+    return gpd.GeoDataFrame(
+        index=table.index, geometry=gpd.points_from_xy(table["long"], table["lat"], crs=4326)
+    )
+
+
+def _nyc_fever() -> gpd.GeoDataFrame:
+    table = pd.read_csv(
+        public("cases/NYCfevercas.csv"), usecols=["zip", "date"], parse_dates=["date"]
+    )
+    return gpd.GeoDataFrame(table, geometry=_nyc_zips().geometry[table["zip"]].array)
+
+
 def _zone_table(
     name: str, origin: str, destination: str, volume: str, index_col: int | None = None
 ) -> pd.DataFrame:
@@ -78,6 +106,18 @@ ENTRIES = {
         "libpysal",
         _us_income,
     ),
+    "geodanet_streets": Entry(
+        "shipped",
+        "293 street segments in Arizona",
+        "libpysal",
+        lambda: gpd.read_file(shipped("geodanet/streets.shp")),
+    ),
+    "geodanet_crimes": Entry(
+        "shipped",
+        "287 crimes near geodanet_streets",
+        "libpysal",
+        lambda: gpd.read_file(shipped("geodanet/crimes.shp")),
+    ),
     "lattice": Entry("simulated", "A grid of squares", "datasets.lattice", _simulators.lattice),
     "random_field": Entry(
         "simulated",
@@ -102,6 +142,24 @@ ENTRIES = {
         "Farms and rainfall in 73 municipalities",
         "US Census of Agriculture, as used by Griffith and Chun; no licence stated",
         _puerto_rico,
+    ),
+    "ny_leukemia": Entry(
+        "download",
+        "Leukaemia cases and population in 281 tracts of upstate New York",
+        "Waller and Gotway, by way of the R package smerc",
+        _ny_leukemia,
+    ),
+    "nyc_fever": Entry(
+        "download",
+        "194 fever cases in New York City, 1 to 24 November 2001, at their ZIP codes",
+        "SaTScan's sample data; no licence stated",
+        _nyc_fever,
+    ),
+    "nyc_zips": Entry(
+        "download",
+        "The ZIP codes of nyc_fever, as points",
+        "SaTScan's sample data; no licence stated",
+        _nyc_zips,
     ),
     "nyc_taxi": Entry(
         "download",
@@ -152,7 +210,7 @@ def catalog() -> pd.DataFrame:
     """List each data set's `kind` (shipped, simulated or download), `description`, `source`.
 
     Examples:
-        >>> gpd_spassoc.datasets.catalog().query("kind == 'shipped'").index.tolist()
+        >>> gpd_spassoc.datasets.catalog().query("kind == 'shipped'").index[:5].tolist()
         ['columbus', 'georgia', 'sids', 'baltimore', 'us_income']
     """
     rows = [entry[:3] for entry in ENTRIES.values()]

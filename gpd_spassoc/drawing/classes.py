@@ -26,7 +26,11 @@ Kind: TypeAlias = Literal["label", "p", "value"]
 
 MOST_CATEGORIES = 20
 MOST_EMPTY_CLASSES = 12  # a longer legend lists only the classes on the map
-CORRECTIONS = {"fdr": "FDR correction", "bonferroni": "Bonferroni correction"}
+CORRECTIONS = {
+    "fdr": "FDR correction",
+    "bonferroni": "Bonferroni correction",
+    "search": "allowing for the search",
+}
 
 
 class Classes(NamedTuple):
@@ -37,6 +41,11 @@ class Classes(NamedTuple):
     names: list[str]
     colors: list[str]
     columns: list[Hashable]  # those that a tooltip shows
+    numbers: Vector | None = None  # to write on the map: each row's cluster or rank, or NaN
+
+    def of_rows(self, rows: Indices) -> Classes:
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return self._replace(codes=self.codes[rows], numbers=numbers)
 
     def recolored(self, cmap: Any, colors: Mapping[Any, Any] | None) -> Classes:
         """A colormap goes to all but the background, and `colors` to the classes that it names."""
@@ -95,6 +104,10 @@ def result_named(frame: pd.DataFrame, name: Hashable | None) -> str | None:
     return found[-1] if found else None
 
 
+def is_scan(frame: pd.DataFrame, result: str | None) -> bool:
+    return f"{result}_llr" in frame.columns and result in frame.columns
+
+
 def is_ranked(frame: pd.DataFrame) -> bool:
     """Whether this is a table of `routes` or of `regions`."""
     has_shapes = getattr(frame, "active_geometry_name", None) is not None
@@ -114,7 +127,9 @@ def classify(
     if name is None and result is None and is_ranked(frame):
         title = notes.recall_details(frame, "").get("title", "")
         return _of_a_column(frame["label"], None, k)._replace(
-            title=title, columns=[c for c in frame if c != frame.active_geometry_name]
+            title=title,
+            columns=[c for c in frame if c != frame.active_geometry_name],
+            numbers=frame.index.to_numpy(float) if frame.index.name == "rank" else None,
         )
     if name is None and result is None:
         if plain is None or kind is not None:
@@ -150,7 +165,11 @@ def classify(
     else:  # as after a trip through a file
         names = [label for label in COLORS if label == "missing" or (labels == label).any()]
     codes = pd.Index(names).get_indexer(labels.astype(object).where(labels.notna(), "missing"))
-    return Classes(title, codes % len(names), names, [COLORS[label] for label in names], shown)
+    numbers = None
+    if is_scan(frame, result):
+        numbers = np.where(labels.isin(BACKGROUND), np.nan, columns.numbers(frame[result]))
+    colors = [COLORS[label] for label in names]
+    return Classes(title, codes % len(names), names, colors, shown, numbers)
 
 
 def _labels_fit(frame: pd.DataFrame, name: str, note: notes.Note) -> bool:

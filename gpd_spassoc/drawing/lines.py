@@ -100,7 +100,7 @@ class Strokes(NamedTuple):
         rate = np.minimum(1, MOST_ROWS / np.maximum(counts, 1))
         rows = np.flatnonzero(rng.random(len(codes)) < rate[codes])
         first, kind = distinct_rows(np.column_stack([lines[rows].reshape(-1, 4), codes[rows]]))
-        sizes: Vector = np.bincount(kind, volume[rows])
+        sizes: Vector = np.bincount(kind, volume[rows]).astype(float)
         first = rows[first]
         if len(first) < len(rows) / 2:  # trips between stations: estimate each line's full size
             sizes = sizes / rate[codes[first]]

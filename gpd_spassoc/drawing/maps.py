@@ -18,20 +18,33 @@ from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_NUMBERS = 10
 
-def _paint(shapes: gpd.GeoSeries, colors: Vector | str, ax: Axes, crowd: int, **style: Any) -> None:
+
+def _paint(
+    shapes: gpd.GeoSeries,
+    colors: Vector | str,
+    ax: Axes,
+    crowd: int,
+    faint: bool = False,
+    **style: Any,
+) -> None:
     """Outlines thin out and markers shrink as the map fills, so that colour stays visible."""
     there = geometry.present(np.asarray(shapes.array))
     if not there.any():
         return
     shapes = shapes[there].reset_index(drop=True)
-    usual: dict[str, Any] = {"linewidth": 1.5}
+    usual: dict[str, Any] = {"linewidth": float(np.clip(100 / np.sqrt(crowd), 1.2, 3))}
+    if faint:  # streets with no label are thin, so they must be darker than an area would be
+        usual = {"linewidth": usual["linewidth"] / 4}
     if not shapes.geom_type.str.contains("LineString").all():
         usual = {
             "edgecolor": canvas.LINE_GREY,
             "linewidth": 0.0 if crowd > 5000 else min(0.5, 8 / np.sqrt(crowd)),
             "markersize": float(np.clip(9000 / crowd, 1, 45)),
         }
+    elif faint and isinstance(colors, str) and colors == GREY:
+        colors = canvas.LINE_GREY
     color = colors if isinstance(colors, str) else colors[there]
     shapes.plot(ax=ax, color=color, **usual | style)
 
@@ -41,10 +54,22 @@ def classified(
 ) -> Axes:
     """A map with a colour for each class."""
     for code in classes.layers():
-        _paint(gdf.geometry[classes.codes == code], classes.colors[code], ax, len(gdf), **style)
+        shapes, faint = gdf.geometry[classes.codes == code], classes.faint(code)
+        _paint(shapes, classes.colors[code], ax, len(gdf), faint, **style)
+    if classes.numbers is not None:
+        _number(gdf, classes.numbers, ax)
     if nowhere := int((~geometry.present(np.asarray(gdf.geometry.array))).sum()):
         canvas.note_below(ax, [f"{counted(nowhere, 'row')} with no geometry not drawn"])
     return canvas.finish_map(ax, classes.title, _swatches(classes, style) if legend else ())
+
+
+def _number(gdf: gpd.GeoDataFrame, numbers: Vector, ax: Axes) -> None:
+    """Write each cluster's number, or each region's rank, in its middle."""
+    halo = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.5, "alpha": 0.9}
+    for number in np.unique(numbers[numbers <= MOST_NUMBERS]):
+        xy = geometry.centers_or_nan(np.asarray(gdf.geometry.array)[numbers == number], gdf.crs)
+        x, y = np.nanmean(xy, axis=0)
+        ax.text(x, y, f"{number:.0f}", ha="center", va="center", fontsize=8, bbox=halo, zorder=5)
 
 
 def _swatches(classes: Classes, style: dict[str, Any]) -> list[Any]:
@@ -60,10 +85,11 @@ def multiples(
     **style: Any,
 ) -> Any:
     """A map for each group, all with one view, one set of classes and one legend."""
+    thin = {} if gdf.geom_type.str.contains("LineString").all() else {"linewidth": 0.2}
     corners = gdf.total_bounds.reshape(2, 2)
     for ax, rows in zip(axes, groups.values(), strict=False):
-        some = classes._replace(codes=classes.codes[rows])
-        classified(gdf.iloc[rows], some, ax, False, **{"linewidth": 0.2} | style)
+        some = classes.of_rows(rows)
+        classified(gdf.iloc[rows], some, ax, False, **thin | style)
         ax.update_datalim(corners)
         ax.autoscale_view()
     return canvas.finish_grid(

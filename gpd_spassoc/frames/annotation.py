@@ -15,7 +15,7 @@ Frame = TypeVar("Frame", bound=pd.DataFrame)
 MOST_INSERTS = 100
 
 
-def annotate(frame: Frame, columns: Mapping[str, Any]) -> Frame:
+def annotate(frame: Frame, columns: Mapping[Any, Any]) -> Frame:
     """A new frame with these columns, which are in the frame's order."""
     if len(frame.columns) + len(columns) > MOST_INSERTS:
         # pandas warns about a frame that grows by many single columns, so all are added at once.

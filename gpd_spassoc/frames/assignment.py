@@ -2,17 +2,87 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import shapely
 
+from gpd_spassoc._messages import counted, listed, warn
 from gpd_spassoc._tasks import run, spans
-from gpd_spassoc.frames import geometry
+from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.grids import Canvas
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 
 POINTS_AT_ONCE = 2**15
+SLIVER = 0.01  # of the smaller zone; real borders overlap a little
+
+
+def containing(xy: Matrix, shapes: Vector, crs: Crs) -> tuple[Indices, Indices]:
+    """Each point with each polygon that it is in, or on the border of."""
+    found: list[Indices] = []
+    for turn in geometry.turns(crs):  # one may count longitudes to 180, and the other to 360
+        moved = geometry.moved_east(shapes, turn)
+        west, _, east, _ = shapely.bounds(moved).T
+        if turn and not ((east >= np.nanmin(xy[:, 0])) & (west <= np.nanmax(xy[:, 0]))).any():
+            continue
+        order = np.argsort(xy[:, 0])  # a strip of points meets few polygons
+        strips = [order[rows] for rows in spans(len(xy), POINTS_AT_ONCE)]
+        found += run(partial(_in_strip, xy, moved, west, east), strips, "zones")
+    point, shape = np.hstack([np.empty((2, 0), np.intp), *found])
+    return point, shape
+
+
+def _in_strip(xy: Matrix, shapes: Vector, west: Vector, east: Vector, strip: Indices) -> Indices:
+    x = xy[strip, 0]
+    near = np.flatnonzero((east >= x[0]) & (west <= np.fmax.reduce(x)))
+    shape, point = shapely.STRtree(shapely.points(xy[strip])).query(shapes[near])
+    own = shapely.transform(shapes[near], np.asarray)  # threads cannot share a prepared shape
+    shapely.prepare(own)
+    inside = shapely.intersects_xy(own[shape], *xy[strip[point]].T)
+    return np.stack([strip[point[inside]], near[shape[inside]]])
+
+
+def holding(xy: Matrix, shapes: Vector, crs: Crs, labels: pd.Index) -> Indices:
+    """The polygon that holds each point, or -1. A border goes as a tie does in `nearest`."""
+    there = _west_to_east(shapes, crs)
+    probes = shapely.get_coordinates(shapely.point_on_surface(shapes[there]))
+    point, shape = containing(np.vstack([xy, probes]), shapes[there], crs)
+    found = np.full(len(xy) + len(probes), len(there))
+    np.minimum.at(found, point, shape)
+    a, b = there[np.unique(np.stack([found[point], shape])[:, found[point] != shape], axis=1)]
+    first, second = shapely.make_valid(shapes[a]), shapely.make_valid(shapes[b])
+    shared = shapely.area(shapely.intersection(first, second))
+    if (overlap := shared > SLIVER * np.minimum(shapely.area(first), shapely.area(second))).any():
+        pair = listed(labels[[a[overlap][0], b[overlap][0]]])
+        raise ValueError(
+            f"The zones overlap, as {pair} do, so an event would count twice. Give each place "
+            "once, and keep one level of zones."
+        )
+    return np.append(there, -1)[found[: len(xy)]]
+
+
+def _west_to_east(shapes: Vector, crs: Crs) -> Indices:
+    there = np.flatnonzero(geometry.present(shapes))
+    if not len(there):
+        raise ValueError("There is no shape to find the nearest of: all are missing or empty.")
+    return there[np.lexsort(geometry.centers(shapes[there], crs).T[::-1])]
+
+
+def warn_if_far(away: Vector, shapes: Vector, crs: Crs, unit: str, row: str, shape: str) -> None:
+    """Far means well beyond the usual gap between these lines or points."""
+    xy = shapely.get_coordinates(shapes)
+    space, length = units.space_of(xy, crs), geometry.lengths(shapes, crs).sum()
+    gap = space.hull_area() / length if length else np.sqrt(space.hull_area() / len(xy))
+    usual = 4 * gap or space.extent() / (10 if length else 1) or np.inf
+    if (far := away > usual).any():
+        warn(
+            f"Found {counted(int(far.sum()), row)} far from any {shape}, up to {away.max():,.6g} "
+            f"{unit} away. Each was put at the nearest. Check the CRS of both, or leave them out"
+            + " with max_distance=" * (row == "event")
+            + "."
+        )
 
 
 def nearest(xy: Matrix, shapes: Vector, crs: Crs) -> tuple[Indices, Vector]:
@@ -21,10 +91,7 @@ def nearest(xy: Matrix, shapes: Vector, crs: Crs) -> tuple[Indices, Vector]:
     Of shapes that are equally near, the one whose centre lies farthest west, and then south, wins.
     So the order of neither the points nor the shapes matters.
     """
-    there = np.flatnonzero(geometry.present(shapes))
-    if not len(there):
-        raise ValueError("There is no shape to find the nearest of: all are missing or empty.")
-    there = there[np.lexsort(geometry.centers(shapes[there], crs).T[::-1])]
+    there = _west_to_east(shapes, crs)
     known = np.flatnonzero(~np.isnan(xy[:, 0]))
     site, distinct = _distinct(xy[known])
     plane = Canvas.of(geometry.centers(shapes[there], crs), crs, 1.0)

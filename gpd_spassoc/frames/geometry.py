@@ -144,6 +144,24 @@ def areas(shapes: Vector, crs: Crs) -> Vector:
     return shapely.area(shapely.transform(pieces, lambda xy: np.column_stack(equal_area(*xy.T))))
 
 
+def lengths(shapes: Vector, crs: Crs) -> Vector:
+    """Of lines, in distance units."""
+    if not units.in_degrees(crs):
+        return shapely.length(shapes)
+    parts, shape = shapely.get_parts(shapes, return_index=True)
+    xy, part = shapely.get_coordinates(parts, return_index=True)
+    inside = np.flatnonzero(part[1:] == part[:-1])
+    steps = units.space_of(xy, crs).distance(inside, inside + 1)
+    return np.bincount(shape[part[inside]], steps, len(shapes))
+
+
+def same_shapes(shapes: Vector) -> Indices:
+    """A number for each distinct shape, or -1. Rows that share an object are encoded once."""
+    same_object, _ = pd.factorize(np.frombuffer(shapes.tobytes(), np.uintp))
+    first = np.unique(same_object, return_index=True)[1]
+    return pd.factorize(shapely.to_wkb(shapes[first]))[0][same_object]
+
+
 def turns(crs: Crs) -> tuple[int, ...]:
     """What may be added to an x without moving it."""
     return (0, 360, -360) if units.in_degrees(crs) else (0,)

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from gpd_spassoc._messages import counted, listed, warn
 from gpd_spassoc.frames import columns, geometry, periods, times
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, pair_keys
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, pair_keys
 
 FEWEST_STEPS = 4
 
@@ -31,20 +30,21 @@ class Panel(NamedTuple):
         time: Hashable,
         place: Hashable | None,
         missing: str,
+        fewest_steps: int = FEWEST_STEPS,
     ) -> Panel:
         shapes, _ = geometry.shapes_of(gdf)
         when = times.parsed(gdf[time])
         ids = (
-            _same_shapes(shapes)
+            geometry.same_shapes(shapes)
             if place is None
             else pd.factorize(gdf[columns.column_name(gdf, place)])[0]
         )
         known = np.flatnonzero(when.notna().to_numpy() & (ids >= 0))
         columns.report_missing(len(gdf) - len(known), "places or times", missing)
         step, steps = periods.steps(when.iloc[known])
-        if len(steps) < FEWEST_STEPS:
+        if len(steps) < fewest_steps:
             raise ValueError(
-                f"Too few steps in {time!r}: {len(steps)}, and {FEWEST_STEPS} are needed."
+                f"Too few steps in {time!r}: {len(steps)}, and {fewest_steps} are needed."
             )
         ids = pd.factorize(ids[known])[0]
         first = known[np.unique(ids, return_index=True)[1]]
@@ -53,12 +53,12 @@ class Panel(NamedTuple):
             raise ValueError(
                 "A place has repeated rows for one time, first at index "
                 f"{listed([gdf.index[row]])} ({when.iloc[row]}). Sum them first, or count events "
-                "with to_grid()."
+                "with to_grid() or to_zones(). If places share a shape, name their ids with place=."
             )
         if len(known) < len(first) * len(steps) / 2:
             raise ValueError(
-                "Most places lack most steps. Count events with to_grid() first, or if shapes "
-                "change over time, name the places' ids with place=."
+                "Most places lack most steps. Count events with to_grid() or to_zones() first, "
+                "or if shapes change over time, name the places' ids with place=."
             )
         rows = np.full((len(first), len(steps)), -1)
         rows[ids, step] = known
@@ -90,13 +90,6 @@ class Panel(NamedTuple):
                 raise ValueError(f"There are {message}. Fill them, or pass missing='omit'.")
             warn(f"Left out {message}. If no row means no events, add zeros, as to_grid() does.")
         return keep
-
-
-def _same_shapes(shapes: Vector) -> Indices:
-    """A number for each distinct shape, or -1. Rows that share an object are encoded once."""
-    same_object, _ = pd.factorize(np.frombuffer(shapes.tobytes(), np.uintp))
-    first = np.unique(same_object, return_index=True)[1]
-    return pd.factorize(shapely.to_wkb(shapes[first]))[0][same_object]
 
 
 def _fixed(column: pd.Series, rows: Indices, first_of_place: Indices) -> bool:

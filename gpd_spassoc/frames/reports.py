@@ -13,6 +13,8 @@ class Report(gpd.GeoDataFrame):
 
     def _readable(self) -> pd.DataFrame:
         table = pd.DataFrame(self).select_dtypes(exclude="geometry")
+        if "area" in table.columns and not table["area"].to_numpy().any():  # of points or lines
+            table = table.drop(columns="area")
         for name in table.select_dtypes("float").columns.unique():
             table[name] = table[name].map(_chance if name in ("p", "q") else _figure)
         return table

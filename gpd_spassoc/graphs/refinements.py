@@ -44,12 +44,16 @@ def refine(
     kernel: str | None = None,
     band: float | None = None,
     symmetric: bool = False,
+    along: Vector | None = None,
 ) -> Sparse:
-    """`band` is a kernel's bandwidth. Without it, each row's is its longest link."""
+    """`band` is a kernel's bandwidth. Without it, each row's is its longest link.
+
+    `along` is each link's length, if that is not a straight line's.
+    """
     space = geometry.center_space(shapes, crs)
-    length = space.distance(link_rows(w), w.indices)
+    length = space.distance(link_rows(w), w.indices) if along is None else along
     keep = np.ones(w.nnz, bool)
-    if max_length is not None or decay is not None:
+    if along is None and (max_length is not None or decay is not None):
         units.warn_if_distorted(space.xy, crs)
     if max_length is not None:
         keep &= length <= units.distance(max_length, crs, "max_length") * EDGE

@@ -80,6 +80,14 @@ Inference: TypeAlias = Annotated[
         "exact mean and variance of those draws.",
     ),
 ]
+StarInference: TypeAlias = Annotated[
+    Literal["permutation", "randomization", "total"],
+    Option(
+        "permutation",
+        '`"permutation"` keeps each row\'s own value, and draws its neighbours\'. `"total"` draws '
+        'its own too, so that G* can see it. `"randomization"` uses the normal curve.',
+    ),
+]
 By: TypeAlias = Annotated[
     Columns | None,
     Option(
@@ -183,6 +191,6 @@ def plan_of(
     labels: dict[str, Any] = {k: v for k, v in options.items() if k in ("alpha", "adjust")}
     if given == "auto":
         return Plan(inference or otherwise, usual, seed, most, **labels)
-    if inference not in (None, "permutation", "conditional"):
+    if inference not in (None, "permutation", "conditional", "total"):
         advise_unused("permutations", f"inference={inference!r} draws nothing")
     return Plan(inference or "permutation", int(given), seed, int(given), **labels)

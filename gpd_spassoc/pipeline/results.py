@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gpd_spassoc._messages import advise, counted
 from gpd_spassoc.pipeline.options import LabelOptions
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector
 from gpd_spassoc.stats.inference.pvalues import Family, GlobalOutcome, LocalOutcome, Scores
 
 # Codes that count from the end of any method's categories.
 NOT_SIGNIFICANT, UNTESTED, MISSING = -3, -2, -1
+HUGE_Z = 6
 BESIDE = ("z", "quotient", "expected", "ratio")  # scores that are columns beside the statistic
 
 
@@ -99,6 +101,18 @@ def _quadrants(name: str, scores: Scores) -> dict[str, Any]:
         return {}
     quadrants = QUADRANTS.categorical(scores["quadrant"]).remove_categories("not significant")
     return {f"{name}_quadrant": quadrants}
+
+
+def advise_if_overlooked(columns: Any, name: str, inference: str) -> None:
+    """No permutation can single out one huge value, as it is somewhere in every permutation."""
+    z = np.where(columns[f"{name}_label"] == "not significant", columns[f"{name}_z"], 0)
+    if inference != "randomization" and (huge := z > HUGE_Z).any():
+        total = "inference='total' counts a row's own value, and " * (inference != "total")
+        advise(
+            f"Found {counted(int(huge.sum()), 'row')} with no label but a z of up to "
+            f"{z.max():.1f}. A few very large values do that. For counts, {total}scan() can find "
+            "a single place."
+        )
 
 
 def global_table(

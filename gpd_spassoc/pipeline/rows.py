@@ -13,7 +13,7 @@ import shapely
 from gpd_spassoc._messages import listed
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.codes import advise_on_codes
-from gpd_spassoc.graphs import links, refinements, specs
+from gpd_spassoc.graphs import links, refinements, specs, streets
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.stats.arrays import Mask, Matrix, Sparse, Vector
@@ -129,16 +129,27 @@ class Rows:
         *,
         tolerance: Any = None,
         diagonal: bool = False,
+        network: Any = None,
         **changes: Any,
     ) -> Sparse:
         """`diagonal` keeps given weights of rows on themselves. `changes` are for `refine`."""
         if isinstance(weights, SharedGraphs):
             return weights.graph(self.gdf, cases.keep, diagonal)
-        w = specs.neighbors(weights, self.gdf, cases.keep, tolerance, diagonal=diagonal)
+        if network is None:
+            w, along = (
+                specs.neighbors(weights, self.gdf, cases.keep, tolerance, diagonal=diagonal),
+                None,
+            )
+        else:
+            w, along = streets.neighbors(
+                weights, self.shapes[cases.keep], self.crs, network, tolerance
+            )
         if not any(change is not None and change is not False for change in changes.values()):
             return w
         band = specs.band_of(weights, self.crs)
-        return refinements.refine(w, self.shapes[cases.keep], self.crs, band=band, **changes)
+        return refinements.refine(
+            w, self.shapes[cases.keep], self.crs, band=band, along=along, **changes
+        )
 
     def space(self, cases: Cases) -> Space:
         """The rows as points, to measure distances between."""

@@ -54,6 +54,11 @@ SOURCES = {
     "Lu, Chen and Kou": "Lu, C. T., Chen, D. and Kou, Y. (2003). Detecting spatial outliers with "
     "multiple attributes. IEEE International Conference on Tools with Artificial Intelligence "
     "15, 122-128.",
+    "Kulldorff": "Kulldorff, M. (1997). A spatial scan statistic. Communications in Statistics: "
+    "Theory and Methods 26, 1481-1496.",
+    "Kulldorff and others": "Kulldorff, M., Heffernan, R., Hartman, J., Assuncao, R. and "
+    "Mostashari, F. (2005). A space-time permutation scan statistic for disease outbreak "
+    "detection. PLoS Medicine 2, e59.",
     "Marshall": "Marshall, R. M. (1991). Mapping disease and mortality rates using empirical "
     "Bayes estimators. Applied Statistics 40, 283-294.",
     "Moran": "Moran, P. A. P. (1948). The interpretation of statistical maps. Journal of the "

@@ -4,13 +4,14 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import check_between, check_count, check_size, require, shown
 from gpd_spassoc.drawing import canvas, classes
 from gpd_spassoc.drawing.classes import Classes
-from gpd_spassoc.frames import columns, notes
+from gpd_spassoc.frames import columns, geometry, notes
 from gpd_spassoc.pipeline.verb import COMMON_ARGUMENTS, Option, optional
 
 MOST_MAPS = 100
@@ -32,6 +33,11 @@ def _check_color(option: str, value: Any) -> None:
 def _check_opacity(option: str, value: Any) -> None:
     if value not in (None, 0, 1):
         check_between(option, value, 0, 1)
+
+
+def _check_width(option: str, value: Any) -> None:
+    if np.asarray(value).dtype.kind not in "iuf":
+        raise TypeError(f"{option}= takes a number, not {shown(value)}.")
 
 
 class ColorOptions(TypedDict, total=False):
@@ -61,7 +67,9 @@ class ColorOptions(TypedDict, total=False):
 class MapOptions(ColorOptions, total=False):
     figsize: Annotated[tuple[float, float] | None, Option(None, COMMON_ARGUMENTS["figsize"])]
     edgecolor: Annotated[Any, Option(None, "The colour of outlines.", optional(_check_color))]
-    linewidth: Annotated[float | None, Option(None, "Their width, in points.")]
+    linewidth: Annotated[
+        float | None, Option(None, "Their width, in points.", optional(_check_width))
+    ]
     markersize: Annotated[float | None, Option(None, "The area of points, in square points.")]
 
 
@@ -82,6 +90,19 @@ def colored(
     name = chosen_name(name, options)
     found = classes.classify(frame, name, kind, plain, options["scheme"], options["k"])
     return found.recolored(options["cmap"], options["colors"])
+
+
+def one_row_for_each_place(gdf: gpd.GeoDataFrame, name: Hashable | None) -> gpd.GeoDataFrame:
+    """A scan in time goes on one map, where a place shows the cluster that it was ever in."""
+    result = classes.result_named(gdf, name)
+    if result is None or notes.recall_details(gdf, result).get("time") is None:
+        return gdf
+    note = notes.recall(gdf).get(result)
+    keys = columns.group_keys(gdf, note.by) if note is not None and note.by else []
+    place = geometry.same_shapes(geometry.shapes_of(gdf)[0])
+    order = np.argsort(columns.numbers(gdf[result]), kind="stable")
+    again = pd.MultiIndex.from_arrays([place, *keys])[order].duplicated()
+    return gdf.iloc[np.sort(order[~again])]
 
 
 def groups_to_draw(frame: pd.DataFrame, name: Hashable | None, by: Any, ax: Any) -> dict[Any, Any]:

@@ -62,6 +62,8 @@ def plot(
         5% level, no correction
     """
     geometry.shapes_of(gdf)
+    if by is None:
+        gdf = styles.one_row_for_each_place(gdf, styles.chosen_name(name, options))
     found = styles.colored(gdf, name, kind, options)
     given: dict[str, Any] = dict(options)
     style = {key: given[key] for key in PASSED_ON if given[key] is not None}
@@ -108,6 +110,8 @@ def explore(
         >>> type(sids.spassoc.explore(tooltip="NAME")).__name__
         'Map'
     """
+    columns.refuse_lazy(gdf)
+    gdf = styles.one_row_for_each_place(gdf, styles.chosen_name(name, options))
     shapes, crs = geometry.shapes_of(gdf)
     found = styles.colored(gdf, name, kind, options)
     _warn_if_stacked(gdf, "Keep the rows of one, or draw each with plot(by=...).")

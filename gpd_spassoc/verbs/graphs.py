@@ -36,6 +36,7 @@ def weights(
     tolerance: Distance | None = None,
     transform: Transform = "none",
     missing: Missing = "omit",
+    network: Any = None,
 ) -> "Graph":
     """Build a libpysal `Graph` on the frame's index, to pass as `weights=` here or to PySAL.
 
@@ -49,8 +50,11 @@ def weights(
         symmetric: Make every link run both ways, with the larger of its two weights.
         barriers: Lines or polygons. Links that meet one are cut (Kim 2017).
         max_length: Cut links that are longer than this.
-        tolerance: For rook and queen, also join polygons that overlap or lie this close.
+        tolerance: For rook and queen, also join polygons that overlap or lie this close. With
+            `network`, join streets that come this close.
         transform: ... Every method applies its own, so there is seldom a need.
+        network: Lines, such as streets, along which a band or the nearest neighbours are measured.
+            Every street runs both ways.
 
     Returns:
         A libpysal `Graph`.
@@ -72,6 +76,7 @@ def weights(
         barriers=barriers,
         max_length=max_length,
         tolerance=tolerance,
+        network=network,
     )
     return exchange.to_graph(full_weights(w, transform), gdf.index, cases.keep, transform)
 

@@ -13,6 +13,7 @@ from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
 from gpd_spassoc.stats.association import emerging
 from tests.maps import dense, points
 
+pytestmark = pytest.mark.filterwarnings("ignore:How much of a cell")
 RNG = np.random.default_rng
 
 
@@ -67,9 +68,10 @@ def test_cells_are_clipped_to_an_area():
 def test_times_in_any_form_and_empty_periods_as_zeros(written, freq):
     found = events().query("date.dt.year != 2021")
     expected = found["date"].dt.year.value_counts().reindex(range(2020, 2024), fill_value=0)
-    long = found.assign(date=written(found["date"])).spassoc.to_grid(
-        "40 km", time="date", freq=freq
-    )
+    with pytest.warns(SpassocWarning, match="no event anywhere in 1 period"):
+        long = found.assign(date=written(found["date"])).spassoc.to_grid(
+            "40 km", time="date", freq=freq
+        )
     assert_array_equal(long.groupby("date")["count"].sum(), expected)
     assert long.groupby("cell").size().eq(4).all()
     assert len(long.spassoc.emerging_hot_spots("count", "date")) == long["cell"].nunique()

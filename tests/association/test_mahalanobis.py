@@ -69,8 +69,8 @@ def test_share_of_noise_flagged_by_each_null(noise, p, expected):
     for seed in range(100):
         gdf = cells.assign(**dict(zip("abcde", getattr(rng, noise)(size=(p, 400)), strict=False)))
         runs = (
-            gdf.spassoc.local_md(list("abcde"[:p]), w, inference=kind, rng=seed, permutations=999)
-            for kind in ("chi2", "exact", "permutation")
+            gdf.spassoc.local_md(list("abcde"[:p]), w, rng=seed, **how)
+            for how in ({"inference": "chi2"}, {"inference": "exact"}, {"permutations": 999})
         )
         flagged.append([100 * (run["md_p"] <= 0.05).mean() for run in runs])
     error = np.std(flagged, axis=0) * np.sqrt(1 / 100 + 1 / 200)  # the figures came from 200 runs

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
 from gpd_spassoc.stats.regression import counts
 
+pytestmark = pytest.mark.filterwarnings("ignore:The counts vary")
+
 
 @pytest.fixture
 def sids():

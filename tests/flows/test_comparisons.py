@@ -153,3 +153,32 @@ def test_edinburgh():
     ranked = bikes.flows.local_k("400 m").flows.routes()
     assert len(ranked) == 33
     assert ranked.iloc[0, :3].tolist() == ["Pollock Halls", "George Square", 85]
+
+
+def test_an_id_spelt_two_ways_is_one_place():
+    rng = RNG(0)
+    trips = pd.DataFrame(rng.integers(1, 5, (400, 2)), columns=["origin", "destination"])
+    mixed = pd.concat([trips[:200], "0" + trips[200:].astype(str)]).assign(late=trips.index >= 200)
+    clean = trips.assign(late=mixed["late"])
+    assert_allclose(*(t.flows.local_difference("late")["difference_p"] for t in (mixed, clean)))
+
+
+def test_a_missing_volume_is_no_zero_and_a_zero_is_no_gap():
+    pairs = pd.DataFrame({"origin": [*"ABACBC"], "destination": [*"BACACB"], "flow": 60.0})
+    with pytest.warns(SpassocWarning, match="2 rows"):
+        result = pairs.assign(flow=[60, np.nan, 5, 5, 5, 5]).flows.local_imbalance(weighted=True)
+    assert result["imbalance_label"][:2].tolist() == ["missing"] * 2
+    years = pd.concat([pairs.assign(year=1), pairs.assign(year=2, flow=[0, np.nan, *[60] * 4])])
+    with pytest.warns(SpassocWarning, match="2 rows"):
+        labels = years.flows.local_difference("year", weighted=True)["difference_label"]
+    assert labels[0].tolist() == ["fewer"] * 2
+    assert labels[1].tolist() == ["missing"] * 2
+
+
+def test_a_station_that_moved_is_named():
+    trips = with_years(TABLES["stations"]).assign(
+        origin_name=lambda t: t["x0"].astype(str), destination_name=lambda t: t["x1"].astype(str)
+    )
+    trips.iloc[0, 0] += 5
+    with pytest.warns(SpassocWarning, match="several positions"):
+        trips.flows.local_difference("year")

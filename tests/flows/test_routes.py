@@ -131,3 +131,17 @@ def test_covariates_of_the_pair_equal_statsmodels(constraint, factors):
     ours, theirs = ["decay", "border", "toll"], ["np.log(km)", "I(1 * border)", "toll"]
     assert_allclose(fit.params[ours] * [-1, 1, 1], peer.params[theirs], rtol=1e-6)
     assert_allclose(fit.bse[ours], peer.bse[theirs], rtol=1e-5)
+
+
+def test_forgotten_groups_and_a_wrong_radius_are_refused():
+    years = pd.concat([PAIRS.assign(year=1), PAIRS.assign(year=2, flow=PAIRS["flow"] * 2)])
+    result = years.flows(zones=ZONES).local_imbalance(weighted=True, by="year")
+    ranked = result.flows.routes()
+    assert len(ranked.flows.plot()) == 2
+    assert "more" in ranked[:0].flows.plot().get_legend().get_texts()[0].get_text()
+    with pytest.raises(ValueError, match="not the one"):
+        result.flows.routes(radius=3)
+    result.attrs = {}
+    with pytest.raises(ValueError, match=r"routes\(by="):
+        result.flows.routes(radius=0)
+    assert result.flows.routes(radius=0, by="year")["trips"].equals(ranked["trips"])

@@ -19,7 +19,7 @@ from gpd_spassoc.accessors import Spassoc
 from tests.maps import grid
 
 # Those left out take or give other kinds of frame, and have their own tests.
-OTHERS = ("_", "plot", "explore", "to_grid", "emerging")
+OTHERS = ("_", "plot", "explore", "to_", "emerging", "split_lines", "regions", "scan")
 METHODS = [name for name in vars(Spassoc) if not name.startswith(OTHERS)]
 REQUIRED = {"per": "people", "k": 3, "distances": [1.5, 3]}
 QUICK = {"permutations": 199}

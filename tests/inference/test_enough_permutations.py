@@ -73,7 +73,8 @@ def test_a_number_of_permutations_selects_the_permutation_test(columbus):
     assert tests.global_moran("CRIME", permutations=99)["p"].item() == 0.02
     assert tests.join_counts("CP", permutations=99).loc["BB", "p"] == 0.02
     assert tests.compare_regions("CRIME", "CP", permutations=99)["p"].item() == 0.02
-    as_asked = tests.global_moran("CRIME", inference="randomization", permutations=99)
+    with pytest.warns(SpassocAdvice, match="permutations= has no effect"):
+        as_asked = tests.global_moran("CRIME", inference="randomization", permutations=99)
     assert as_asked.equals(tests.global_moran("CRIME"))
     with pytest.raises(ValueError, match="not one of 'auto'"):
         tests.global_moran("CRIME", permutations="many")

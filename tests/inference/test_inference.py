@@ -162,8 +162,8 @@ def test_a_large_graph_is_permuted_like_a_small_one():
     graph = gdf.spassoc.weights("knn:100", transform="row")  # enough for the flat list of links
     z = (gdf["x"] - gdf["x"].mean()).to_numpy()
     drawn, analytic = (
-        gdf.spassoc.global_moran("x", graph, inference=how, permutations=2999, alternative="less")
-        for how in ("permutation", "randomization")
+        gdf.spassoc.global_moran("x", graph, alternative="less", **how)
+        for how in ({"permutations": 2999}, {"inference": "randomization"})
     )
     assert drawn["statistic"].item() == pytest.approx(z @ (graph.sparse @ z) / (z @ z))
     assert_within_monte_carlo(drawn["p"], analytic["p"], 2999)

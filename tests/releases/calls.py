@@ -57,6 +57,11 @@ def events():
     return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(*xy), crs=32617).spassoc
 
 
+def as_released(grid):
+    """The input that the release had. Its own columns come before a test's."""
+    return grid.drop(columns="coverage", errors="ignore")
+
+
 def by_quarter():
     return events().to_grid(250, "square", time="date", freq="QS", sums="size")
 
@@ -113,7 +118,7 @@ NOTED = {
     "two_results": lambda: (
         columbus()[0].local_g("INC", "knn:4").spassoc.local_moran("CRIME", "knn:4", alpha=0.1)
     ),
-    "groups": lambda: by_quarter().spassoc.local_g("count", by="date", adjust="fdr"),
+    "groups": lambda: as_released(by_quarter()).spassoc.local_g("count", by="date", adjust="fdr"),
     "flows": lambda: named_moves().ava_oc(4000, adjust="bonferroni"),
 }
 
@@ -159,8 +164,8 @@ RESULTS = {
     "compare_models": lambda: on("columbus").compare_models("CRIME", X),
     "to_grid": lambda: events().to_grid("200 m"),
     "to_grid_by_quarter": by_quarter,
-    "emerging": lambda: by_quarter().spassoc.emerging_hot_spots("count", "date"),
-    "emerging_per_step": lambda: by_quarter().spassoc.emerging_hot_spots(
+    "emerging": lambda: as_released(by_quarter()).spassoc.emerging_hot_spots("count", "date"),
+    "emerging_per_step": lambda: as_released(by_quarter()).spassoc.emerging_hot_spots(
         "count", "date", per_step=True, reference="step", window=2
     ),
     "aggregate": in_districts,

@@ -26,8 +26,9 @@ class PlaceNames(NamedTuple):
         found: list[object] = []
         for codes in self.origin[rows], self.destination[rows]:
             seen, which = np.unique(codes, return_inverse=True)
-            best = seen[np.argmax((np.bincount(which, trips) + 1) * (seen >= 0))]
-            found.append(self.names[best] if best >= 0 else None)
+            count = (np.bincount(which, trips) + 1) * (seen >= 0)
+            best = seen[(count == count.max()) & (seen >= 0)]  # a tie goes by the alphabet
+            found.append(min(self.names[best], key=str, default=None))
         return found
 
 

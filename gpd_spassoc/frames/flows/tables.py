@@ -117,7 +117,7 @@ class Source:
         header = self.frame if isinstance(self.frame, pd.DataFrame) else self.frame._meta
         self.naming = Naming.recall(header).updated(header, **table._named)
         self.names = _checked_names(table._names, header)
-        if self.names is False or (isinstance(self.names, tuple) and not self._names_by_place):
+        if self.names is False or (isinstance(self.names, tuple) and not self.names_by_place):
             self.naming = self.naming._replace(names=self.names)
         elif self.names is None and self.naming.names is False:
             self.names = False
@@ -134,12 +134,12 @@ class Source:
         return self.with_frame(self.frame.iloc[:rows])
 
     @property
-    def _names_by_place(self) -> bool:
+    def names_by_place(self) -> bool:
         return isinstance(self.names, tuple) and isinstance(self.names[0], pd.DataFrame)
 
     def name_columns(self) -> list[pd.Series]:
         """The names of each flow's origin and destination, if they are not those of its zones."""
-        if self._names_by_place:
+        if self.names_by_place:
             ends, (places, column) = self.ends(), self.names
             return [
                 nearest_names(places, column, xy, ends.crs)
@@ -170,7 +170,7 @@ class Source:
     def annotate(self, new: Mapping[str, Any]) -> pd.DataFrame:
         """The table with new columns, and with the note that remembers its ends."""
         naming = self.naming
-        if self._names_by_place:  # as columns they outlive the places, in any file
+        if self.names_by_place:  # as columns they outlive the places, in any file
             found = (column.array for column in self.name_columns())
             new = {**new, **dict(zip(NAME_COLUMNS, found, strict=True))}
             naming = naming._replace(names=NAME_COLUMNS)

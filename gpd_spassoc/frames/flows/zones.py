@@ -8,10 +8,9 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from gpd_spassoc._messages import counted, listed, warn
-from gpd_spassoc.frames import columns, geometry, ids, units
+from gpd_spassoc.frames import assignment, columns, geometry, ids, units
 from gpd_spassoc.frames.flows import headers
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.stats.arrays import Indices, Matrix
@@ -89,11 +88,8 @@ class Zones:
         shapes = np.asarray(geometry.other_shapes(self.frame, crs, "zones").array)
         if not geometry.mostly_polygons(shapes[geometry.present(shapes)]):
             raise ValueError("Zones must be polygons, to tell which of them a point is in.")
-        points = shapely.STRtree(shapely.points(xy))
         found = np.full(len(xy), len(shapes))
-        for turn in geometry.turns(crs):  # one may count longitudes to 180, and the other to 360
-            zone, point = points.query(geometry.moved_east(shapes, turn), predicate="intersects")
-            np.minimum.at(found, point, zone)
+        np.minimum.at(found, *assignment.containing(xy, shapes, crs))
         return np.where(found == len(shapes), -1, found)
 
     def _hint(self, seen: pd.Index) -> str:
@@ -147,6 +143,11 @@ def factorize(column: pd.Series) -> tuple[Indices, pd.Index]:
     codes, seen = pd.factorize(column)
     if seen.dtype.kind not in "biuf":
         stripped = [(label.strip() or None) if isinstance(label, str) else label for label in seen]
+        if len(text := pd.Index([s for s in stripped if isinstance(s, str)]).unique()):
+            # After a concat of two files, 1 and "1" are one place.
+            others = [k for k, s in enumerate(stripped) if not isinstance(s, str | None)]
+            for k, at in zip(others, ids.locate(seen[others], text), strict=True):
+                stripped[k] = text[at] if at >= 0 else stripped[k]
         again, seen = pd.factorize(pd.Index(stripped, dtype=object, tupleize_cols=False))
         codes = np.append(again, -1)[codes]
     return codes, seen

@@ -1,7 +1,7 @@
 """The first step of every test on flows: from a table to the flows that move, as arrays."""
 
 from collections.abc import Hashable, Sequence
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import Annotated, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gpd_spassoc.frames.flows.tables import Ends, Source
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.verb import Option
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, row_hashes
 from gpd_spassoc.stats.space import Space
 
 FEWEST_FLOWS = 3
@@ -57,8 +57,12 @@ class MovingFlows(NamedTuple):
         *,
         ends: Ends | None = None,
         group: tuple[Hashable, Vector, Mask] | None = None,
+        counterpart: Literal["same", "reverse"] | None = None,
     ) -> "MovingFlows":
-        """`group` is a column's name, an attribute from it, and the rows that it leaves out."""
+        """`group` is a column's name, an attribute from it, and the rows that it leaves out.
+
+        A row may be compared with a `counterpart`: rows with the same ends, or the reverse ones.
+        """
         ends = source.ends() if ends is None else ends
         length, direction = ends.vectors()
         more = columns.number_table(source.frame, attributes)
@@ -66,8 +70,15 @@ class MovingFlows(NamedTuple):
         if group is not None:
             more, needs = np.column_stack([more, group[1]]), [*needs, f"values of {group[0]!r}"]
         trips = volumes.trips_per_row(source, weighted)
-        known = ends.known & columns.complete(more) & ~np.isnan(trips)
+        known = ends.known & columns.complete(more)
+        if counterpart is not None:  # an unknown volume must not count as a zero against it
+            trips = np.where(
+                _shares_ends(ends, known & np.isnan(trips), counterpart), np.nan, trips
+            )
+        known &= ~np.isnan(trips)
         moving = known & (length > 0) & (trips > 0)
+        if counterpart == "same" and (known & (trips == 0)).any():  # a route may have vanished
+            moving = known & _shares_ends(ends, moving, counterpart)
         # A row that moves but has no trips is in no test, and so is not significant.
         status = np.where(length > 0, results.NOT_SIGNIFICANT, results.UNTESTED).astype(np.int8)
         status[~known] = results.MISSING
@@ -109,6 +120,15 @@ class MovingFlows(NamedTuple):
     def share(self, chosen: Mask) -> float:
         """The share of the moving trips that are in these rows of the frame."""
         return float(self.trips[chosen & self.moving].sum() / self.volume.sum())
+
+
+def _shares_ends(ends: Ends, chosen: Mask, way: str) -> Mask:
+    """The rows that have the same ends as a chosen one, or the reverse ones."""
+    if not chosen.any():
+        return chosen
+    pairs = np.hstack([ends.origin, ends.destination]) + 0.0
+    wanted = pairs[chosen] if way == "same" else np.roll(pairs[chosen], 2, axis=1)
+    return np.isin(row_hashes(pairs), row_hashes(wanted))
 
 
 def _side_by_side(parts: list[Matrix], keep: Mask) -> Matrix:

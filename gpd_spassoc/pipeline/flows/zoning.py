@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import counted, listed, shown
+from gpd_spassoc._messages import counted, listed, shown, warn
 from gpd_spassoc.frames import grids, ids, units
 from gpd_spassoc.frames.flows import naming
 from gpd_spassoc.frames.flows.tables import Ends, Source
@@ -147,8 +147,23 @@ def pair_ends(source: Source) -> Ends:
     names, origin, destination, _ = (
         in_zones(source, None) if by_id else at_stations(source, NEEDS_A_RADIUS)
     )
+    if not by_id and source.id_columns() is None and not source.names_by_place:
+        _warn_if_moved(source, np.append(origin, destination))
     points = np.column_stack([np.arange(len(names)), np.zeros(len(names))])
     return _at(points, origin, destination, Ends(points, points, None, Space(points[:0]), 0))
+
+
+def _warn_if_moved(source: Source, station: Indices) -> None:
+    """With no ids, a station that moved a few metres would be two."""
+    if named := source.name_columns():
+        names, *sides = zones_of_ids(*named)
+        uses = pd.DataFrame({"name": np.concatenate(sides), "station": station}).drop_duplicates()
+        uses = uses[(uses >= 0).all(axis=1)]
+        if len(moved := names[uses["name"][uses["name"].duplicated()].unique()]):
+            warn(
+                f"Each of {listed(moved)} has several positions, which were taken for different "
+                "places. If a station moved, give a radius that covers the move."
+            )
 
 
 def _at(points: Matrix, origin: Indices, destination: Indices, like: Ends) -> Ends:

@@ -7,12 +7,13 @@ for the test.
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
-from gpd_spassoc.stats.arrays import Indices, Vector, divide, link_rows, row_dots
+from gpd_spassoc.stats.arrays import Indices, Vector, divide, link_rows, row_dots, row_sums
 from gpd_spassoc.stats.association import pairs
-from gpd_spassoc.stats.inference import conditional, moments, pvalues
+from gpd_spassoc.stats.inference import conditional, moments, permutation, pvalues, simulators
 from gpd_spassoc.stats.inference.neighborhoods import Features, Neighborhoods
-from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan
+from gpd_spassoc.stats.inference.pvalues import LocalOutcome, Plan, Tails
 
 HIGH_HIGH, LOW_LOW, HIGH_LOW, LOW_HIGH = range(4)
 
@@ -83,8 +84,18 @@ def getis_ord(rows: Neighborhoods, plan: Plan, *, star: bool) -> LocalOutcome:
         weight_sums=rows.weight_sums + rows.self_weight,
         weight_squares=rows.weight_squares + rows.self_weight**2,
     )
+    if plan.inference == "total":
+        return LocalOutcome(statistic, _total_tails(rows, plan), score)
     tails = evidence.tails if plan.inference == "permutation" else pvalues.normal(score)
     return LocalOutcome(statistic, tails, score)
+
+
+def _total_tails(rows: Neighborhoods, plan: Plan) -> Tails:
+    """Row i's own value is dealt too, from all n rows. So a large one counts as evidence."""
+    z, pool = rows.features(rows.summary.standardize)
+    v = (rows.w + scipy.sparse.diags_array(rows.self_weight, shape=rows.w.shape)).tocsr()
+    graph = permutation.SparseWeightRows(v)
+    return permutation.tails(simulators.Lag(pool), graph, v @ z[:, 0], row_sums(v), None, plan)
 
 
 def share_of_total(lag: Vector, own: Vector, total: float, star: bool) -> Vector:

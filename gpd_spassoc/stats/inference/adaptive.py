@@ -79,7 +79,7 @@ class AdaptiveDraws:
 
     @property
     def _applies(self) -> bool:
-        drawn = self.plan.inference in ("permutation", "conditional")
+        drawn = self.plan.inference in ("permutation", "conditional", "total")
         return drawn and self.plan.adjust is not None
 
     def _enough_for_one_row(self, tests: int) -> int:

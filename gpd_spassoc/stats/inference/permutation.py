@@ -198,7 +198,7 @@ class _DegreeClass:
         self.rows = rows
         self.seed = plan.seed
         self.degree = graph.degree[rows]
-        self.width = int(self.degree[-1]) + 1  # with the substitute
+        self.width = min(int(self.degree[-1]) + 1, len(simulator.pool))  # with the substitute
         cells_per_draw = self.width * simulator.pool.shape[1]
         draws_per_batch = min(MOST_DRAWS, TABLE_CELLS // cells_per_draw)
         self.batches = spans(plan.permutations, draws_per_batch)

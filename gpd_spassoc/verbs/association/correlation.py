@@ -127,8 +127,10 @@ def _table(
 
 def _is_coarse(w: Sparse) -> bool:
     """Whether a link says little of distance: there are many of them, or they make blocks."""
-    pieces = scipy.sparse.csgraph.connected_components(w, directed=False, return_labels=False)
-    return bool(w.nnz > MOST_NEIGHBORS * w.shape[0] or pieces > 1)
+    _, piece = scipy.sparse.csgraph.connected_components(w, directed=False)
+    sizes = np.bincount(piece)
+    are_blocks = w.nnz >= sizes @ (sizes - 1)
+    return bool(w.nnz > MOST_NEIGHBORS * w.shape[0] or are_blocks)
 
 
 def _effective_sizes(z: Matrix, w: Sparse, space: Space, seed: int) -> Matrix:

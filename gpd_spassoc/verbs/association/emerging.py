@@ -1,37 +1,28 @@
-"""From raw events to counts by cell and period, and from those to emerging hot spots."""
+"""Hot spots that are new, growing, fading or lasting."""
 
 from collections.abc import Hashable
 from functools import partial
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import scipy
 
 from gpd_spassoc._messages import (
-    advise,
-    check_between,
     check_count,
     check_size,
-    counted,
-    listed,
-    warn,
 )
-from gpd_spassoc.frames import columns, geometry, grids, notes, periods, times, units
+from gpd_spassoc.frames import columns, notes
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.codes import advise_on_codes
-from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.panels import Panel
-from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.graphs import links
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.groups import Inputs
 from gpd_spassoc.pipeline.options import (
-    CrossProductOptions,
-    Missing,
+    StarInference,
     TestOptions,
     plan_of,
 )
@@ -39,112 +30,12 @@ from gpd_spassoc.pipeline.results import HOT_COLD, Labels
 from gpd_spassoc.pipeline.rows import Cases, Rows
 from gpd_spassoc.pipeline.running import LocalTest, Subject, run_local
 from gpd_spassoc.pipeline.verb import verb
-from gpd_spassoc.stats import tessellation
-from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, divide, pair_keys
+from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, divide
 from gpd_spassoc.stats.association import emerging, local
 
 HISTORIES = [f"{history} {side} spot" for side in ("hot", "cold") for history in emerging.HISTORIES]
 LABELS = Labels(tuple(HISTORIES), (), ())
-MOST_ROWS = 3e7
 MOST_COMPARISONS = 2e11  # of two steps, for trends
-
-
-@verb()
-def to_grid(
-    gdf: gpd.GeoDataFrame,
-    size: Distance,
-    shape: Literal["hexagon", "square"] = "hexagon",
-    *,
-    area: Any = None,
-    time: Hashable | None = None,
-    freq: str | None = None,
-    sums: Columns | None = None,
-    min_coverage: float = 0,
-    missing: Missing = "omit",
-) -> gpd.GeoDataFrame:
-    """Count events in hexagons or squares, and by period. Empty cells and periods count as zero.
-
-    Args:
-        gdf: The events. Lines and polygons count at their centres.
-        size: The distance between the centres of neighbouring cells, such as `"50 km"`. Cells have
-            their true area in any CRS.
-        shape: `"hexagon"` or `"square"`.
-        area: Polygons to cover, and to clip the cells to. By default the events' convex hull is
-            covered with whole cells.
-        time: A column of datetimes, periods, years, or text that is not ambiguous.
-        freq: The length of a period, such as `"YS"`, `"MS"`, `"W"` or `"6h"`. Periods and whole
-            numbers need none.
-        sums: Columns to add up in each cell.
-        min_coverage: Leave out cells with less than this share inside the study area, and their
-            events. Such cells have low counts only because they are partly outside.
-
-    Returns:
-        A row for each `cell`, with its `count`, the sums, and `coverage`: its share inside the
-            study area. With `time`, a row for each cell and period, which is named by its start.
-
-    Examples:
-        >>> sales = gpd_spassoc.datasets.load("baltimore")
-        >>> cells = sales.spassoc.to_grid(20, sums="PRICE", min_coverage=0.9)
-        >>> cells.drop(columns="geometry").head(2).round(2)
-           cell  count  PRICE  coverage
-        0     0      2  73.40
-    """
-    rows = Rows(gdf, missing)
-    names = [] if sums is None else columns.column_names(gdf, sums)
-    if taken := {"cell", "count", "geometry"} & {*names, time} or {time} & set(names):
-        raise ValueError(f"The grid has its own column named {listed(taken)}. Rename yours.")
-    if time is None and freq is not None:
-        raise ValueError("freq= is the length of a period, so it needs time=.")
-    when = None if time is None else times.parsed(gdf[columns.column_name(gdf, time)])
-    (cases,) = rows.take([[]], also=None if when is None else when.notna().to_numpy())
-    outline = None if area is None else geometry.outline(area, rows.crs)
-    xy = geometry.centers(rows.shapes[cases.keep], rows.crs)
-    size = units.distance(size, rows.crs, "size")
-    if min_coverage not in (0, 1):
-        check_between("min_coverage", min_coverage, 0, 1)
-    cells, coverage, cell = grids.cover(xy, rows.crs, size, tessellation.SHAPES[shape], outline)
-    if (cell < 0).all():
-        raise ValueError("No event lies in area=. Check the CRS of each.")
-    if (cell < 0).any():
-        warn(f"Left out {counted(int((cell < 0).sum()), 'event')} outside area=.")
-    events, cell = np.flatnonzero(cases.keep)[cell >= 0], cell[cell >= 0]
-    enough = coverage >= min_coverage - 1e-9
-    if not enough[cell].any():
-        raise ValueError(
-            f"No event is in a cell with min_coverage={min_coverage}. Use smaller cells."
-        )
-    _advise_on_coverage(np.bincount(cell, minlength=len(cells))[enough], coverage[enough])
-
-    table: dict[Hashable, Any] = {"cell": np.arange(len(cells))}
-    if when is not None:
-        period, every = periods.periods(when.iloc[events], freq)
-        way_out = "Use larger cells or longer periods."
-        check_size("This grid", float(len(cells)) * len(every), "rows", MOST_ROWS, way_out, 60)
-        table = {"cell": np.tile(table["cell"], len(every)), time: every.repeat(len(cells))}
-        cell = pair_keys(period, cell, len(cells))
-    table["count"] = np.bincount(cell, minlength=len(table["cell"]))
-    for name in names:
-        values = columns.numbers(gdf[name])[events]
-        if unknown := int(np.isnan(values).sum()):
-            columns.report_missing(unknown, f"values of {name!r}, from its sums", missing)
-        table[name] = np.bincount(cell, np.nan_to_num(values), len(table["cell"]))
-    grid = gpd.GeoDataFrame(table, geometry=cells[table["cell"]], crs=rows.crs)
-    if "coverage" not in grid:  # unless the sums have that name
-        grid["coverage"] = coverage[table["cell"]]
-    return grid if enough.all() else grid[enough[table["cell"]]].reset_index(drop=True)
-
-
-def _advise_on_coverage(counts: Indices, coverage: Vector) -> None:
-    """Half-empty cells along the edge make a pattern that the events do not have."""
-    if len(counts) < 4 or not np.ptp(counts) or np.ptp(coverage) < 1e-6:
-        return
-    r, p = scipy.stats.pearsonr(counts, coverage)
-    if r > 0 and r**2 > 0.1 and p < 0.01:
-        advise(
-            f"How much of a cell lies in the study area explains {r**2:.0%} of the variance of "
-            "the counts, so a test would find the edge. Pass min_coverage=0.9, or take `coverage` "
-            "as each cell's population."
-        )
 
 
 @verb("Ord and Getis 1995", "Kendall", adjust="fdr")
@@ -158,6 +49,7 @@ def emerging_hot_spots(
     window: int = 1,
     reference: Literal["all", "step"] = "all",
     per_step: bool = False,
+    inference: StarInference = "permutation",
     **options: Unpack[TestOptions],
 ) -> gpd.GeoDataFrame:
     """Find hot and cold spots that are new, growing, fading or lasting, in ArcGIS's categories.
@@ -211,13 +103,14 @@ def emerging_hot_spots(
     (w,) = rows.graphs([cases], weights, diagonal=True)
     v = full_weights(w, "none", star=True)
     name = options["name"] or (f"{col}_g" if per_step else "emerging")
-    test = _g_star({name: [col]}, panel.rows[keep], values, v, window, options)
+    test = _g_star({name: [col]}, panel.rows[keep], values, v, window, inference, options)
+    result = run_local(gdf if per_step else pd.DataFrame(index=gdf.index), test, weights)
+    results.advise_if_overlooked(result, name, inference)
     if per_step:
-        result = run_local(gdf, test, weights)
         notes.stamp(result, {name: f"{col}: {test.labels.title}"}, {**options, "by": time})
         return result
 
-    labels = run_local(pd.DataFrame(index=gdf.index), test, weights)[f"{name}_label"]
+    labels = result[f"{name}_label"]
     hot, cold = ((labels == side).to_numpy()[panel.rows[keep]] for side in HOT_COLD.own)
     plan = plan_of("permutation", options)
     work = (len(values) + plan.permutations) * steps**2 / 2
@@ -246,7 +139,13 @@ def emerging_hot_spots(
 
 
 def _g_star(
-    inputs: Inputs, rows: Indices, values: Matrix, v: Sparse, window: int, options: TestOptions
+    inputs: Inputs,
+    rows: Indices,
+    values: Matrix,
+    v: Sparse,
+    window: int,
+    inference: str,
+    options: TestOptions,
 ) -> LocalTest:
     """The test of all places, step after step. `rows` and `values` are place x step."""
     steps = values.shape[1]
@@ -255,13 +154,20 @@ def _g_star(
         float(v.nnz) * steps * (window + 1),
         "Use a shorter window, or fewer cells.",
     )
-    settings = CrossProductOptions(
-        **options, transform="none", inference="permutation", alternative="two-sided", by=None
-    )
+    # The trend test draws, whatever the inference.
+    plan = plan_of("permutation", options)._replace(inference=inference)
     statistic = partial(local.getis_ord, star=True)
     w = emerging.space_time_weights(v, steps, window)
     subject = Subject(rows.T.ravel(), values.T.reshape(-1, 1), w)
     labels = HOT_COLD.titled("G* in space and time")
-    return LocalTest.cross_product(
-        statistic, labels, inputs, settings, star=True, read=lambda *_: [subject]
+    return LocalTest(
+        statistic,
+        labels,
+        inputs,
+        options,
+        plan,
+        "two-sided",
+        transform="none",
+        star=True,
+        read=lambda *_: [subject],
     )

@@ -16,10 +16,12 @@ from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
     Inference,
     LocalOptions,
+    StarInference,
+    Transform,
     plan_of,
 )
 from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
-from gpd_spassoc.pipeline.results import HOT_COLD, Labels
+from gpd_spassoc.pipeline.results import HOT_COLD, Labels, advise_if_overlooked
 from gpd_spassoc.pipeline.rows import Rows
 from gpd_spassoc.pipeline.running import Inputs, LocalTest, Subject, each_column, run_local
 from gpd_spassoc.pipeline.verb import verb
@@ -134,14 +136,16 @@ def local_geary(
     return run_local(gdf, test, weights)
 
 
-@verb("Getis and Ord", "Ord and Getis 1995", transform="none")
+@verb("Getis and Ord", "Ord and Getis 1995")
 def local_g(
     gdf: gpd.GeoDataFrame,
     cols: Columns,
     weights: Weights = None,
     *,
     star: bool = False,
-    **options: Unpack[CrossProductOptions],
+    transform: Transform = "none",
+    inference: StarInference = "permutation",
+    **options: Unpack[LocalOptions],
 ) -> gpd.GeoDataFrame:
     """Find hot and cold spots: neighbourhoods with a large or small share of the total.
 
@@ -162,8 +166,19 @@ def local_g(
     inputs = each_column(gdf, cols, "g", options["name"])
     statistic = partial(local.getis_ord, star=star)
     labels = HOT_COLD.titled("Getis-Ord G*" if star else "Getis-Ord G")
-    test = LocalTest.cross_product(statistic, labels, inputs, options, star=star)
-    return run_local(gdf, test, weights)
+    if inference == "total" and not star:
+        raise ValueError(
+            "inference='total' draws the row's own value, which only star=True counts."
+        )
+    settings = options["alternative"], options["by"], transform
+    test = LocalTest(
+        statistic, labels, inputs, options, plan_of(inference, options), *settings, star
+    )
+    result = run_local(gdf, test, weights)
+    if star and isinstance(result, gpd.GeoDataFrame) and options["alternative"] != "less":
+        for name in inputs:
+            advise_if_overlooked(result, name, inference)
+    return result
 
 
 @verb("S. Lee 2009")

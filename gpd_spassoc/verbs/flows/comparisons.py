@@ -34,8 +34,8 @@ def local_difference(
     """Find routes that one group takes more, or less, than another: this year against last, say.
 
     A flow's route holds the trips with both ends within `radius` of its own. If the two groups
-    travel alike, the second has the same share of every route. Fisher's exact test says where it
-    has not. Trips are taken to be independent, which one person's daily commute is not.
+    travel alike, the second has the same share of every route. A hypergeometric test says where
+    it has not. Trips are taken to be independent, which one person's daily commute is not.
 
     Args:
         col: The column that puts each row in one of two groups. The second, in sorted or
@@ -70,7 +70,9 @@ def local_difference(
         volumes.check_use(part, options["weighted"], apart=col)
         ends = zoning.pair_ends(part) if radius is None else None
         others = column.notna().to_numpy() & np.isnan(group)
-        return MovingFlows.of(part, options["weighted"], ends=ends, group=(col, group, others))
+        return MovingFlows.of(
+            part, options["weighted"], ends=ends, group=(col, group, others), counterpart="same"
+        )
 
     def compute(moving: MovingFlows, size: float) -> tuple[Scores, Indices, None]:
         in_second = moving.table[:, LENGTH + 1]
@@ -105,6 +107,8 @@ def _two_values(column: pd.Series, compare: Any) -> tuple[Any, Any]:
         raise ValueError(
             f"compare= takes two different values, (first, second), not {shown(compare)}."
         )
+    if column.dtype.kind == "M":
+        compare = list(pd.Index(list(compare)).astype(column.dtype))
     for value in compare:
         if not column.isin([value]).any():
             raise ValueError(
@@ -141,7 +145,7 @@ def local_imbalance(
     def read(part: Source) -> MovingFlows:
         volumes.check_use(part, options["weighted"])
         ends = zoning.pair_ends(part) if radius is None else None
-        return MovingFlows.of(part, options["weighted"], ends=ends)
+        return MovingFlows.of(part, options["weighted"], ends=ends, counterpart="reverse")
 
     def compute(moving: MovingFlows, size: float) -> tuple[Scores, Indices, None]:
         table, entry = TripTable.both_ways(

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from folium import Map
     from matplotlib.axes import Axes
 
+FEW_ROUTES, RANKED_WIDTH = 30, 5.0  # so few have room for lines of that many points
+
 
 @verb()
 def plot_flows(
@@ -75,6 +77,7 @@ def plot_flows(
     is_ranked = classes.is_ranked(frame) and {"origin", "destination", "excess"} <= set(frame)
     if is_ranked:
         sizes, unit = np.abs(frame["excess"].to_numpy(float)), "trips from expected"
+        linewidth = linewidth or (RANKED_WIDTH if len(frame) <= FEW_ROUTES else None)
     groups = styles.groups_to_draw(frame, styles.chosen_name(name, options), by, ax)
     axes = styles.axes_for(len(groups), ax, lambda: _tallness(ends), figsize)
     parts = list(groups.values()) if len(groups) > 1 else [np.arange(len(frame))]
@@ -84,9 +87,12 @@ def plot_flows(
     alpha = 1 if options["alpha"] is None else options["alpha"]
     sizes = np.ones(len(frame)) if sizes is None else sizes
     handles = arrows.flows(ends, found, sizes, unit, panels, alpha, linewidth)
-    if is_ranked and len(groups) < 2:
-        ranks = frame.index if frame.index.name == "rank" else range(1, len(frame) + 1)
-        handles += arrows.numbered(axes[0], arrows.positions(ends), _from_to(frame), list(ranks))
+    keys = [f" ({key})" for key in groups] if len(groups) > 1 else [""]
+    for (each, rows), key in zip(panels if is_ranked else [], keys, strict=False):
+        rows = rows[: max(1, 2 * arrows.NUMBERED // len(panels))]
+        ranks = frame.index[rows] if frame.index.name == "rank" else range(1, len(rows) + 1)
+        called = [words + key for words in _from_to(frame.iloc[rows])]
+        handles += arrows.numbered(each, arrows.positions(ends)[rows], called, list(ranks))
     handles = handles if options["legend"] else []
     if len(groups) > 1:
         return canvas.finish_grid(axes, list(groups), found.title, handles)

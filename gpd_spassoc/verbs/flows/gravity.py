@@ -70,7 +70,11 @@ def gravity(
     none = x is None or (isinstance(x, list | tuple) and not x)
     covariates = () if none else tuple(columns.column_names(source.frame, x))
     for name in covariates:
-        if pd.to_numeric(source.frame[name].astype(object), errors="coerce").isna().all():
+        column = source.frame[name]
+        if (
+            column.dtype == "category"
+            or pd.to_numeric(column.astype(object), errors="coerce").isna().all()
+        ):
             raise ValueError(
                 f"x= takes numbers or booleans, and {name!r} has none. For categories, make a "
                 "column for each with pandas.get_dummies(..., drop_first=True)."

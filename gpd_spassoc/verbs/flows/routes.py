@@ -8,9 +8,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import check_count
+from gpd_spassoc._messages import check_count, listed
 from gpd_spassoc.drawing.classes import result_names
 from gpd_spassoc.frames import columns, geometry, notes, units
+from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows import names, volumes
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
@@ -18,9 +19,11 @@ from gpd_spassoc.frames.reports import Report
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline.flows import zoning
 from gpd_spassoc.pipeline.verb import verb
+from gpd_spassoc.stats.arrays import Matrix, Vector, row_hashes
 from gpd_spassoc.stats.flows.ranking import leading_routes
 
 OWN_LABELS = ["bundled", "more", "fewer"]
+COLUMNS = "origin destination trips expected excess ratio q label geometry"
 TESTS = "local_k, local_difference or local_imbalance"
 
 
@@ -31,6 +34,7 @@ def routes(
     top: int | None = None,
     *,
     radius: Distance | None = None,
+    by: Columns | None = None,
 ) -> gpd.GeoDataFrame:
     """Rank the labelled routes of `local_k`, `local_difference` or `local_imbalance`, by name.
 
@@ -42,6 +46,7 @@ def routes(
         top: Keep only this many routes, in each group if the test had `by=`.
         radius: The test's own, if the table has forgotten it, as after a `merge`. 0 takes each
             pair of places alone.
+        by: Likewise, the test's own groups.
 
     Returns:
         A line for each route, indexed by `rank`: its `origin` and `destination` by name, `trips`,
@@ -68,16 +73,24 @@ def routes(
             "file. Give it again, as in routes(radius='400 m'), or 0 if the test had none."
         )
     size = details["radius"] if radius is None else units.distance(radius, crs, "radius", zero=True)
+    if not np.isclose(size, details.get("radius", size)):
+        raise ValueError(
+            f"radius={radius!r} is not the one that {result!r} was tested with. Leave it out."
+        )
     near = source.ends() if size else zoning.pair_ends(source)
     table = _figures(frame, result)
     trips = np.nan_to_num(volumes.trips_per_row(source, bool(details.get("weighted"))))
     places = names.names_or_ids(source, strict=True)
 
     note = notes.recall(frame).get(result)
-    by = [] if note is None else note.by
+    keys = _group_keys(frame, note.by if by is None and note is not None else by)
+    by = [key.name for key in keys]
     leaders, called, ranks = [], [], []
     for rows in columns.groups(frame, by).values() if by else [np.arange(len(frame))]:
         rows = rows[near.known[rows] & table["q"].notna().to_numpy()[rows]]
+        _check_one_test(
+            near.origin[rows], near.destination[rows], table["expected"].to_numpy()[rows]
+        )
         labelled = np.flatnonzero(table["label"].isin(OWN_LABELS).to_numpy()[rows])
         excess, start, end = (
             table["excess"].to_numpy()[rows],
@@ -98,18 +111,35 @@ def routes(
     xy = np.full((len(leaders), 2, 2), np.nan)
     if ends is not None:
         xy = np.stack([ends.origin[leaders], ends.destination[leaders]], axis=1)
-    keys = (
-        {key.name: key.array.take(leaders) for key in columns.group_keys(frame, by)} if by else {}
-    )
+    groups = {key.name: key.array.take(leaders) for key in keys}
     figures = {key: values.array.take(leaders) for key, values in table.items()}
     ranked = Report(
-        keys | names.filled_in(called, xy, ends) | figures,
+        groups | names.filled_in(called, xy, ends) | figures,
         pd.Index(ranks, dtype=np.int64, name="rank"),
         geometry=gpd.array.from_shapely(geometry.segments(xy[:, 0], xy[:, 1], crs), crs),
     )
     Naming(volume="trips", names=("origin", "destination")).stamp(ranked)
     notes.stamp_details(ranked, "", {"title": result if note is None else note.title, "by": by})
     return ranked
+
+
+def _group_keys(frame: pd.DataFrame, by: Any) -> list[pd.Series]:
+    keys = [] if by is None or (isinstance(by, list) and not by) else columns.group_keys(frame, by)
+    if taken := {key.name for key in keys} & set(COLUMNS.split()):
+        raise ValueError(f"The table has its own column named {listed(taken)}. Rename that of by=.")
+    return keys
+
+
+def _check_one_test(start: Matrix, end: Matrix, expected: Vector) -> None:
+    """One test gives identical flows the same figures."""
+    flow = pd.factorize(row_hashes(np.hstack([start, end]) + 0.0))[0]
+    of_flow = np.empty(len(flow))
+    of_flow[flow] = expected
+    if not np.allclose(of_flow[flow], expected):
+        raise ValueError(
+            "These rows were tested in separate groups, which the table has forgotten. Name them, "
+            "as in routes(by='year')."
+        )
 
 
 def _result_to_read(frame: pd.DataFrame, name: Hashable | None) -> str:

@@ -1,0 +1,65 @@
+"""Lines as runs of vertices, and cut into even pieces."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from gpd_spassoc._messages import check_size
+from gpd_spassoc.frames import geometry, units
+from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, ranges
+from gpd_spassoc.stats.space import EDGE
+
+MOST_PIECES = 2e7
+
+
+def vertices(shapes: Vector, heights: bool = False) -> tuple[Matrix, Indices, Indices]:
+    """The vertices of the lines among these shapes, each one's part, and each part's shape."""
+    shapes, dimensions = geometry.main_parts(shapes)
+    lines = np.flatnonzero(dimensions == 1)
+    parts, shape = shapely.get_parts(shapes[lines], return_index=True)
+    coordinates, part = shapely.get_coordinates(parts, include_z=heights, return_index=True)
+    return coordinates, part, lines[shape]
+
+
+def pieces(shapes: Vector, crs: Crs, longest: float) -> tuple[Vector, Indices]:
+    """Each part of each line in equal pieces, and the shape that each came from."""
+    there = geometry.present(shapes)
+    xyz, part, shape = vertices(shapes, heights=bool(shapely.has_z(shapes[there]).all()))
+    if not len(xyz):
+        return shapes[:0], part
+    each, inside = np.arange(len(xyz) - 1), part[1:] == part[:-1]
+    steps = units.space_of(xyz[:, :2], crs).distance(each, each + 1)
+    # All parts lie along one ruler, with a gap between them.
+    along = np.append(0, np.where(inside, steps, longest).cumsum())
+    length = np.bincount(part[1:], steps * inside, len(shape))
+    count = np.ceil(length / (longest * EDGE))
+    check_size("These lines", count.sum(), "pieces", MOST_PIECES, "Use a greater length.", 300)
+    count = count.astype(np.intp)
+    of_part, number = np.repeat(np.arange(len(shape)), count), ranges(np.zeros_like(count), count)
+    first, last = part.searchsorted(of_part), part.searchsorted(of_part, "right") - 1
+    start, stop = (
+        np.where(
+            k == count[of_part], along[last], along[first] + k * length[of_part] / count[of_part]
+        )
+        for k in (number, number + 1)
+    )
+    after, before = along.searchsorted(start, "right"), along.searchsorted(stop, "left")
+    between = np.maximum(before - after, 0)
+    piece = np.arange(len(start))
+    owner = np.concatenate([piece, np.repeat(piece, between), piece])
+    order = np.argsort(owner, kind="stable")
+    at = np.concatenate([start, along[ranges(after, between)], stop])[order]
+    points = np.column_stack([np.interp(at, along, axis) for axis in xyz.T])
+    return shapely.linestrings(points, indices=owner[order]) if len(at) else shapes[:0], shape[
+        of_part
+    ]
+
+
+def midpoints(shapes: Vector, crs: Crs) -> Matrix:
+    """Halfway along each line, and the centres of other shapes."""
+    shapes, dimensions = geometry.main_parts(shapes)
+    shapes, lines = shapes.copy(), dimensions == 1
+    shapes[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
+    return geometry.centers(shapes, crs)

@@ -1,0 +1,1 @@
+"""Kulldorff's scan statistic: its windows, its likelihood ratio, its null and its search."""

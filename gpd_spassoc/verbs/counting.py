@@ -1,0 +1,222 @@
+"""From raw events to counts: in cells, in the user's own zones, or on pieces of street."""
+
+from collections.abc import Hashable
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import scipy
+import shapely
+
+from gpd_spassoc._messages import advise, check_between, counted, warn
+from gpd_spassoc.frames import assignment, columns, geometry, grids, lines, units
+from gpd_spassoc.frames.annotation import annotate
+from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.frames.units import Distance
+from gpd_spassoc.pipeline.events import Events
+from gpd_spassoc.pipeline.options import Missing
+from gpd_spassoc.pipeline.verb import verb
+from gpd_spassoc.stats import tessellation
+from gpd_spassoc.stats.arrays import Indices, Vector
+from gpd_spassoc.stats.space import EDGE
+
+
+@verb()
+def to_grid(
+    gdf: gpd.GeoDataFrame,
+    size: Distance,
+    shape: Literal["hexagon", "square"] = "hexagon",
+    *,
+    area: Any = None,
+    time: Hashable | None = None,
+    freq: str | None = None,
+    sums: Columns | None = None,
+    min_coverage: float = 0,
+    missing: Missing = "omit",
+) -> gpd.GeoDataFrame:
+    """Count events in hexagons or squares, and by period. Empty cells and periods count as zero.
+
+    Args:
+        gdf: The events. Lines and polygons count at their centres.
+        size: The distance between the centres of neighbouring cells, such as `"50 km"`. Cells have
+            their true area in any CRS.
+        shape: `"hexagon"` or `"square"`.
+        area: Polygons to cover, and to clip the cells to. By default the events' convex hull is
+            covered with whole cells.
+        time: A column of datetimes, periods, years, or text that is not ambiguous.
+        freq: The length of a period, such as `"YS"`, `"MS"`, `"W"` or `"6h"`. Periods and whole
+            numbers need none.
+        sums: Columns to add up in each cell.
+        min_coverage: Leave out cells with less than this share inside the study area, and their
+            events. Such cells have low counts only because they are partly outside.
+
+    Returns:
+        A row for each `cell`, with its `count`, the sums, and `coverage`: its share inside the
+            study area. With `time`, a row for each cell and period, which is named by its start.
+
+    Examples:
+        >>> sales = gpd_spassoc.datasets.load("baltimore")
+        >>> cells = sales.spassoc.to_grid(20, sums="PRICE", min_coverage=0.9)
+        >>> list(cells), cells["count"].sum().item()
+        (['cell', 'count', 'PRICE', 'geometry', 'coverage'], 0)
+    """
+    events = Events(gdf, time, freq, sums, missing)
+    events.check_names(["cell", "geometry"], "The grid has")
+    columns.check_rows(len(events.xy), ["geometry"], least=2)
+    outline = None if area is None else geometry.outline(area, events.crs)
+    size = units.distance(size, events.crs, "size")
+    if min_coverage not in (0, 1):
+        check_between("min_coverage", min_coverage, 0, 1)
+    cells, coverage, cell = grids.cover(
+        events.xy, events.crs, size, tessellation.SHAPES[shape], outline
+    )
+    if (cell < 0).all():
+        raise ValueError("No event lies in area=. Check the CRS of each.")
+    if (cell < 0).any():
+        warn(f"Left out {counted(int((cell < 0).sum()), 'event')} outside area=.")
+    enough, counts = coverage >= min_coverage - 1e-9, np.bincount(cell[cell >= 0], None, len(cells))
+    if not counts[enough].any():
+        raise ValueError(
+            f"No event is in a cell with min_coverage={min_coverage}. Use smaller cells."
+        )
+    _advise_on_coverage(counts[enough], coverage[enough])
+
+    of_row, table = events.tally(cell, len(cells))
+    grid = gpd.GeoDataFrame({"cell": of_row, **table}, geometry=cells[of_row], crs=events.crs)
+    if "coverage" not in grid:  # unless the sums have that name
+        grid["coverage"] = coverage[of_row]
+    return grid if enough.all() else grid[enough[of_row]].reset_index(drop=True)
+
+
+def _advise_on_coverage(counts: Indices, coverage: Vector) -> None:
+    """Half-empty cells along the edge make a pattern that the events do not have."""
+    if len(counts) < 4 or not np.ptp(counts) or np.ptp(coverage) < 1e-6:
+        return
+    r, p = scipy.stats.pearsonr(counts, coverage)
+    if r > 0 and r**2 > 0.1 and p < 0.01:
+        advise(
+            f"How much of a cell lies in the study area explains {r**2:.0%} of the variance of "
+            "the counts, so a test would find the edge. Pass min_coverage=0.9, or take `coverage` "
+            "as each cell's population."
+        )
+
+
+@verb()
+def to_zones(
+    gdf: gpd.GeoDataFrame,
+    zones: gpd.GeoDataFrame | gpd.GeoSeries,
+    max_distance: Distance | None = None,
+    time: Hashable | None = None,
+    freq: str | None = None,
+    sums: Columns | None = None,
+    *,
+    missing: Missing = "omit",
+) -> gpd.GeoDataFrame:
+    """Count events in your own zones, and by period. Empty zones and periods count as zero.
+
+    An event goes to the polygon that holds it, or to the nearest line or point. It is counted once:
+    on a border it goes to the zone whose centre lies farthest west.
+
+    Args:
+        gdf: The events. Lines and polygons count at their centres.
+        zones: Polygons, lines or points, in any CRS.
+        max_distance: Leave out events that are farther than this from every zone. With polygons,
+            it brings in events that lie just outside.
+        time: A column of datetimes, periods, years, or text that is not ambiguous.
+        freq: The length of a period, such as `"YS"`, `"MS"`, `"W"` or `"6h"`.
+        sums: Columns of the events to add up in each zone.
+
+    Returns:
+        The zones, with `count` and the sums. With `time`, a row for each zone and period, and the
+            zones' index as the first column: `zone`, unless it has a name.
+
+    Examples:
+        >>> crimes = gpd_spassoc.datasets.load("geodanet_crimes")
+        >>> streets = crimes.spassoc.to_zones(gpd_spassoc.datasets.load("geodanet_streets"))
+        >>> streets["count"].sum().item()
+        287
+    """
+    events = Events(gdf, time, freq, sums, missing)
+    if isinstance(zones, gpd.GeoSeries):
+        zones = gpd.GeoDataFrame(geometry=zones)
+    geometry.shapes_of(zones, "zones=")
+    if time is not None:
+        ids = [name or "zone" for name in zones.index.names]
+        is_a_column = zones.index.nlevels == 1 and zones.index.name in zones.columns
+        ids = ["zone_index" if name in zones.columns else name for name in ids]
+        zones = zones.reset_index(drop=is_a_column, names=None if is_a_column else ids)
+    events.check_names(zones.columns, "The frame of zones has")
+    shapes = np.asarray(geometry.other_shapes(zones, events.crs, "zones").array)
+    reach = (
+        None
+        if max_distance is None
+        else units.distance(max_distance, events.crs, "max_distance", zero=True)
+    )
+    zone = _zone_of_each(
+        events, shapes, zones.index if time is None else pd.Index(zones.iloc[:, 0]), reach
+    )
+    if (zone < 0).all():
+        raise ValueError("No event lies in zones=, or within max_distance=. Check the CRS of each.")
+    if (zone < 0).any():
+        why = (
+            "in no zone. To take in near ones, pass max_distance="
+            if reach is None
+            else "beyond max_distance="
+        )
+        warn(f"Left out {counted(int((zone < 0).sum()), 'event')} {why}.")
+    of_row, table = events.tally(zone, len(zones))
+    return annotate(zones if time is None else zones.iloc[of_row].reset_index(drop=True), table)
+
+
+def _zone_of_each(events: Events, shapes: Vector, labels: pd.Index, reach: float | None) -> Indices:
+    there = geometry.present(shapes)
+    if not there.any():
+        raise ValueError("zones= has no shapes.")
+    units.space_of(events.xy, events.crs)  # which refuses coordinates that cannot be
+    zone, are_polygons = np.full(len(events.xy), -1), geometry.mostly_polygons(shapes[there])
+    if are_polygons:
+        zone = assignment.holding(events.xy, shapes, events.crs, labels)
+    if (reach is not None or not are_polygons) and len(left := np.flatnonzero(zone < 0)):
+        nearest, away = assignment.nearest(events.xy[left], shapes, events.crs)
+        if reach is None:
+            unit = units.unit_name(events.crs)
+            assignment.warn_if_far(away, shapes[there], events.crs, unit, "event", "zone")
+        zone[left] = nearest if reach is None else np.where(away <= reach * EDGE, nearest, -1)
+    return zone
+
+
+@verb()
+def split_lines(
+    gdf: gpd.GeoDataFrame, length: Distance, *, missing: Missing = "omit"
+) -> gpd.GeoDataFrame:
+    """Cut lines into even pieces, to count events on with `to_zones`.
+
+    Args:
+        gdf: The lines. Each part of a multi-part line is cut on its own.
+        length: The longest that a piece may be, such as `"100 m"`. A line's pieces are equal.
+
+    Returns:
+        A row for each piece, with its line's columns, and `line`: the label that it came from.
+
+    Examples:
+        >>> streets = gpd_spassoc.datasets.load("geodanet_streets")
+        >>> len(streets), len(streets.spassoc.split_lines("50 m"))
+        (293, 800)
+    """
+    shapes, crs = geometry.shapes_of(gdf)
+    if "line" in gdf.columns:
+        raise ValueError("The pieces get their own column named 'line'. Rename yours.")
+    pieces, line = lines.pieces(shapes, crs, units.distance(length, crs, "length"))
+    if not len(pieces):
+        raise ValueError(
+            "split_lines needs lines with a length. For polygons, take .boundary first."
+        )
+    units.warn_if_distorted(shapely.get_coordinates(pieces[:: 1 + len(pieces) // 100]), crs)
+    columns.report_missing(len(gdf) - len(np.unique(line)), "lines, or lines of no length", missing)
+    result = gdf.iloc[line].reset_index(drop=True)
+    new = {
+        gdf.active_geometry_name: gpd.array.from_shapely(pieces, crs),
+        "line": gdf.index.to_flat_index()[line],
+    }
+    return annotate(result, new)
