@@ -12,7 +12,7 @@ from benchmarks.report import print_table
 from gpd_spassoc import datasets
 
 TABLES = 100
-CITY_TABLES = 40
+CITY_TABLES = 20
 RADIUS = 400
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks.report import print_table
 from gpd_spassoc import datasets
 
-MAPS = 200
+MAPS = 100
 # The mean count, the negative binomial's shape, and the risk in the 15 planted places.
 CASES = {
     "Poisson, mean 2": (2, np.inf, 1),

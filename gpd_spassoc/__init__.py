@@ -44,6 +44,7 @@ from gpd_spassoc.verbs.association.scan import scan
 from gpd_spassoc.verbs.counting import split_lines, to_grid, to_zones
 from gpd_spassoc.verbs.drawing import (
     explore,
+    explore_moran,
     plot,
     plot_correlogram,
     plot_links,
@@ -99,6 +100,7 @@ __all__ = [
     "esf",
     "explore",
     "explore_flows",
+    "explore_moran",
     "flow_local_g",
     "global_g",
     "global_gamma",

@@ -142,6 +142,7 @@ class Spassoc:
 
     plot = Method(drawing.plot)
     explore = Method(drawing.explore)
+    explore_moran = Method(drawing.explore_moran)
     plot_moran = Method(drawing.plot_moran)
     plot_null = Method(drawing.plot_null)
     plot_links = Method(drawing.plot_links)

@@ -25,7 +25,7 @@ SPASSOC = """
     local_interaction global_moran global_geary global_g global_s global_lee global_gamma
     join_counts variogram correlogram second_order weights links lag spectrum eigenvectors
     ols sar esf compare_weights compare_filters
-    plot explore plot_moran plot_links plot_variogram plot_correlogram
+    plot explore explore_moran plot_moran plot_links plot_variogram plot_correlogram
     local_outliers
     correlation
     rates

@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from gpd_spassoc._messages import counted
-from gpd_spassoc.drawing import canvas
+from gpd_spassoc.drawing import canvas, furniture
 from gpd_spassoc.drawing.classes import Classes
 from gpd_spassoc.drawing.lines import WIDTHS, Strokes, View, WidthScale, visible
-from gpd_spassoc.drawing.palettes import COLORS, DEEP_BLUE, DIVERGING, GREY
+from gpd_spassoc.drawing.palettes import BACKGROUND, COLORS, DEEP_BLUE, DIVERGING, GREY
 from gpd_spassoc.frames import geometry, units
+from gpd_spassoc.frames.flows.names import PlaceNames
 from gpd_spassoc.frames.flows.tables import Ends
-from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, row_hashes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +27,7 @@ ROOM_IN_THE_BACKGROUND = 0.5
 WIDER_VIEW = 2  # what lies underneath is shown whole, if it is at most this many times as wide
 SMALLEST_HEAD = 3.0  # points, so that a short flow still shows its colour
 TOO_PALE = (GREY, COLORS["missing"], DIVERGING[2])  # for a thin line
+NAMED = 16  # places
 NUMBERED = 8  # routes or corridors
 
 
@@ -43,8 +46,8 @@ def flows(
     """
     shown = ends.known & (volume > 0)
     lines = positions(ends)
-    view = View.of(lines[shown])
     drawn = [rows[shown[rows]] for _, rows in panels]
+    view = View.of(lines[np.concatenate(drawn)])
     each = [Strokes.of(lines[rows], classes.codes[rows], volume[rows]) for rows in drawn]
     # Flows within a zone, often the largest, are dots, and do not set the scale.
     scales = [WidthScale.of(s.lines[s.moving], s.sizes[s.moving], view) for s in each]
@@ -83,6 +86,39 @@ def _panel(
         )
 
 
+def same_lines(ends: Ends) -> Indices:
+    """A number for each distinct pair of ends."""
+    return pd.factorize(row_hashes(np.hstack([ends.origin, ends.destination]) + 0.0))[0]
+
+
+def largest(ends: Ends, classes: Classes, sizes: Vector, rows: Indices, top: int) -> Indices:
+    """The rows of the `top` largest lines that move. Those in the background come last."""
+    rows = rows[(ends.known & (ends.origin != ends.destination).any(axis=1) & (sizes > 0))[rows]]
+    line = pd.factorize(same_lines(ends)[rows])[0]
+    stands_out = np.bincount(line, _stands_out(classes)[rows]) > 0
+    order = np.lexsort([-np.bincount(line, sizes[rows]), ~stands_out])
+    return rows[np.isin(line, order[:top])]
+
+
+def _stands_out(classes: Classes) -> Mask:
+    return ~np.isin(classes.names, BACKGROUND)[classes.codes]
+
+
+def name_places(
+    ax: Axes, ends: Ends, classes: Classes, sizes: Vector, rows: Indices, places: PlaceNames
+) -> None:
+    """The busiest ends of the flows that stand out, or else of all."""
+    rows = rows[(ends.known & (ends.origin != ends.destination).any(axis=1) & (sizes > 0))[rows]]
+    rows = rows[_stands_out(classes)[rows]] if _stands_out(classes)[rows].any() else rows
+    table = pd.DataFrame(positions(ends)[rows].reshape(-1, 2), columns=["x", "y"])
+    table["size"] = sizes[rows].repeat(2)
+    of_place = table.groupby(np.column_stack(places[1:])[rows].ravel())
+    busiest = of_place["size"].sum().drop(-1, errors="ignore").nlargest(NAMED).index
+    furniture.labels(
+        ax, of_place[["x", "y"]].median().loc[busiest].to_numpy(), list(places.names[busiest]), 4
+    )
+
+
 def numbered(ax: Axes, lines: Matrix, names: Sequence[str], numbers: Sequence[int]) -> list[Any]:
     """Number the first few lines on the map. The result names them, for the legend."""
     from matplotlib.patheffects import withStroke
@@ -102,7 +138,7 @@ def numbered(ax: Axes, lines: Matrix, names: Sequence[str], numbers: Sequence[in
             path_effects=[withStroke(linewidth=2.5, foreground="white")],
         )
     named = zip(numbers[:NUMBERED], names, strict=False)
-    return [canvas.stroke(f"{number}. {name}", "none") for number, name in named]
+    return [canvas.stroke(f"{number}. {name}", "none", letters=44) for number, name in named]
 
 
 def corridors(
@@ -226,7 +262,7 @@ def _handle(label: str, color: str, name: str = "") -> Any:
 
 
 def _width_key(scale: WidthScale, smallest: float, unit: str) -> list[Any]:
-    style = {"color": "#555555", "solid_capstyle": "butt"}
+    style: dict[str, Any] = {"color": "#555555", "solid_capstyle": "butt"}
     return [
         canvas.stroke(f"{size:,.12g} {unit}".strip(), linewidth=scale(np.array(size)), **style)
         for size in scale.key(smallest)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
 
 from gpd_spassoc._messages import require
@@ -11,11 +13,18 @@ from gpd_spassoc.stats.arrays import Indices, Vector
 BOTH_SIGNS = 0.1  # the share of values that each sign needs for a scale about zero
 
 
-def by_value(values: Vector, scheme: str | None, k: int) -> tuple[Indices, dict[str, str]]:
+Limits: TypeAlias = tuple[float | None, float | None]
+
+
+def by_value(
+    values: Vector, scheme: str | None, k: int, limits: Limits
+) -> tuple[Indices, dict[str, str]]:
     """Each value's class, and the classes' names and colours. A NaN's class means nothing."""
     known = values[~np.isnan(values)]
     if not len(known):
         return np.zeros(len(values), int), {}
+    if limits != (None, None):
+        return _between(values, scheme, k, limits)
     distinct = np.unique(known)
     ramp = SEQUENTIAL
     if len(distinct) <= k and scheme is None:
@@ -41,6 +50,25 @@ def by_value(values: Vector, scheme: str | None, k: int) -> tuple[Indices, dict[
         )
     colors = resampled(ramp, len(cuts) + 1)
     return codes, dict(zip(_names(lows, highs), [colors[c] for c in used], strict=True))
+
+
+def _between(
+    values: Vector, scheme: str | None, k: int, limits: Limits
+) -> tuple[Indices, dict[str, str]]:
+    """Classes that depend on the limits alone, so that several maps can share them."""
+    least, most = np.nanmin(values), np.nanmax(values)
+    low, high = least if limits[0] is None else limits[0], most if limits[1] is None else limits[1]
+    if not low < high:
+        raise ValueError(f"vmin= must be less than vmax=, and they are {low:g} and {high:g}.")
+    within = np.append(np.clip(values[~np.isnan(values)], low, high), [low, high])
+    cuts = np.unique(_cuts(within, scheme or "equal_interval", k))
+    names = _names(np.append(low, cuts), np.append(cuts, high))
+    names[0], names[-1] = (
+        names[0] + " or less" * int(least < low),
+        names[-1] + " or more" * int(most > high),
+    )
+    colors = resampled(DIVERGING if low == -high else SEQUENTIAL, len(names))
+    return cuts.searchsorted(np.nan_to_num(values)), dict(zip(names, colors, strict=True))
 
 
 def _cuts(known: Vector, scheme: str, k: int) -> Vector:

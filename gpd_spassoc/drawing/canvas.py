@@ -67,15 +67,21 @@ def set_title(ax: Axes, title: str) -> None:
     ax.set_title(text(title, max(12, int(points / size / LETTER_WIDTH))), fontsize=size)
 
 
-def finish_map(ax: Axes, title: str, handles: Sequence[Any] = ()) -> Axes:
+def finish_map(ax: Axes, title: str, handles: Sequence[Any] = (), own: Any = None) -> Axes:
+    """`own` is the user's keywords for the legend."""
     ax.set_axis_off()
     set_title(ax, title)
-    if handles:
+    if handles and own:
+        beside = {} if "loc" in own else {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+        ax.legend(**{"handles": handles, "frameon": False, "fontsize": LEGEND_FONT} | beside | own)
+    elif handles:
         legend_beside(ax, handles)
     return ax
 
 
-def finish_grid(axes: Any, keys: Sequence[Any], title: str, handles: Sequence[Any]) -> Any:
+def finish_grid(
+    axes: Any, keys: Sequence[Any], title: str, handles: Sequence[Any], own: Any = None
+) -> Any:
     """Small maps, each under its group's key, with one title and one legend."""
     for ax, key in zip(axes, keys, strict=False):
         words = ", ".join(map(str, key if isinstance(key, tuple) else [key]))
@@ -86,7 +92,8 @@ def finish_grid(axes: Any, keys: Sequence[Any], title: str, handles: Sequence[An
     figure.suptitle(text(title, 80), fontsize=TITLE_FONT)
     if handles:
         place = "center right" if figure.get_layout_engine() is None else "outside right center"
-        figure.legend(handles=handles, loc=place, frameon=False, fontsize=LEGEND_FONT)
+        style = {"handles": handles, "loc": place, "frameon": False, "fontsize": LEGEND_FONT}
+        figure.legend(**style | (own or {}))
     return axes
 
 
@@ -148,7 +155,7 @@ def swatch(label: str, color: str, alpha: float | None = None) -> Any:
     return Patch(facecolor=color, edgecolor=LINE_GREY, linewidth=0.5, alpha=alpha, label=label)
 
 
-def stroke(label: str, color: str, **style: Any) -> Any:
+def stroke(label: str, color: str, letters: int = LEGEND_LETTERS, **style: Any) -> Any:
     from matplotlib.lines import Line2D
 
-    return Line2D([], [], color=color, label=text(label, LEGEND_LETTERS), **style)
+    return Line2D([], [], color=color, label=text(label, letters), **style)

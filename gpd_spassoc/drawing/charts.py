@@ -33,6 +33,14 @@ def _distance_axis(ax: Axes, name: str, unit: str) -> None:
     ax.set_xlabel(f"{name} ({unit})")
 
 
+def moran_titles(moran: float, names: Sequence[Hashable]) -> list[str]:
+    return [
+        f"Moran's I = {moran:.3f}",
+        f"{names[0]} (standardised)",
+        f"Neighbours' {names[1]} (spatial lag)",
+    ]
+
+
 def moran_scatter(
     z: Vector,
     lag: Vector,
@@ -41,12 +49,8 @@ def moran_scatter(
     names: Sequence[Hashable],
     ax: Axes | None,
 ) -> Axes:
-    ax = canvas.chart(
-        ax,
-        f"Moran's I = {z @ lag / total:.3f}\n{classes.title.splitlines()[-1]}",
-        f"{names[0]} (standardised)",
-        f"Neighbours' {names[1]} (spatial lag)",
-    )
+    title, x, y = moran_titles(z @ lag / total, names)
+    ax = canvas.chart(ax, f"{title}\n{classes.title.splitlines()[-1]}", x, y)
     size, outline = float(np.clip(6000 / len(z), 2, 30)), 0.4 if len(z) < 2000 else 0
     for code in classes.layers():
         rows = classes.codes == code

@@ -24,6 +24,14 @@ from gpd_spassoc.stats.arrays import Indices, Mask, Vector
 
 Kind: TypeAlias = Literal["label", "p", "value"]
 
+ENDINGS = {
+    "_z": "z-score",
+    "_p": "p-value",
+    "_q": "q-value",
+    "_expected": "expected",
+    "_ratio": "ratio",
+}
+BLANK = ("missing", "no value")
 MOST_CATEGORIES = 20
 MOST_EMPTY_CLASSES = 12  # a longer legend lists only the classes on the map
 CORRECTIONS = {
@@ -42,6 +50,9 @@ class Classes(NamedTuple):
     colors: list[str]
     columns: list[Hashable]  # those that a tooltip shows
     numbers: Vector | None = None  # to write on the map: each row's cluster or rank, or NaN
+    legend_style: dict[str, Any] | None = None  # the user's own, for matplotlib
+    blank_style: dict[str, Any] | None = None  # likewise, for rows with no value
+    blank_name: str | None = None
 
     def of_rows(self, rows: Indices) -> Classes:
         numbers = None if self.numbers is None else self.numbers[rows]
@@ -63,7 +74,9 @@ class Classes(NamedTuple):
                 raise ValueError(
                     f"colors= names {name!r}, but the classes are {listed(found, 20)}."
                 )
-            found[str(name)] = require("matplotlib.colors", "plot").to_hex(color)
+            found[str(name)] = require("matplotlib.colors", "plot").to_hex(
+                color, keep_alpha=isinstance(color, str) and color == "none"
+            )
         return self._replace(colors=[found[name] for name in self.names])
 
     def legend(self) -> dict[str, tuple[str, str]]:
@@ -72,7 +85,10 @@ class Classes(NamedTuple):
         entries = zip(self.names, counts, self.colors, strict=True)
         few = len(self.names) <= MOST_EMPTY_CLASSES
         return {
-            name: (f"{name} ({n:,})", color)
+            name: (
+                f"{self.blank_name if self.blank_name and name in BLANK else name} ({n:,})",
+                color,
+            )
             for name, n, color in entries
             if n or (few and name not in BACKGROUND)
         }
@@ -121,6 +137,7 @@ def classify(
     plain: str | None = None,
     scheme: str | None = None,
     k: int = 5,
+    limits: breaks.Limits = (None, None),
 ) -> Classes:
     """`plain` names the one class of a frame with no result. Without it such a frame is refused."""
     result = result_named(frame, name)
@@ -129,7 +146,7 @@ def classify(
         return _of_a_column(frame["label"], None, k)._replace(
             title=title,
             columns=[c for c in frame if c != frame.active_geometry_name],
-            numbers=frame.index.to_numpy(float) if frame.index.name == "rank" else None,
+            numbers=_ranks(frame),
         )
     if name is None and result is None:
         if plain is None or kind is not None:
@@ -137,13 +154,13 @@ def classify(
                 "The frame has no result to draw. Run a local statistic first, or name a column."
             )
         return Classes("", np.zeros(len(frame), int), [plain], [DEEP_BLUE], [])
-    if result is None or kind == "value" or (scheme is not None and kind is None):
+    if result is None or kind == "value" or (kind is None and (scheme, *limits) != (None,) * 3):
         column = frame[columns.column_name(frame, result or name)]
         if kind in ("label", "p"):
             raise ValueError(
                 f"Column {name!r} is not a test result, so it has no {kind}. Use kind='value'."
             )
-        return _of_a_column(column, scheme, k)
+        return _of_a_column(column, scheme, k, limits)._replace(title=_in_words(frame, column.name))
     shown: list[Hashable] = [
         c for c in frame.columns if c == result or str(c).startswith(f"{result}_")
     ]
@@ -152,9 +169,8 @@ def classify(
     if kind == "p":
         p = _p_values(frame, result)
         codes = np.searchsorted([0.001, 0.01, 0.05, 0.1], p)
-        return _with_blanks(
-            f"{title}\np-value, no correction", np.isnan(p), codes, P_CLASSES, shown
-        )
+        correction = CORRECTIONS["search"] if is_scan(frame, result) else "no correction"
+        return _with_blanks(f"{title}\np-value, {correction}", np.isnan(p), codes, P_CLASSES, shown)
     if note is not None and _labels_fit(frame, result, note):
         title += (
             f"\n{100 * note.alpha:g}% level, {CORRECTIONS.get(str(note.adjust), 'no correction')}"
@@ -187,7 +203,28 @@ def _labels_fit(frame: pd.DataFrame, name: str, note: notes.Note) -> bool:
     return bool(note.by) or not (p[plain] < np.nanmax(p[labelled], initial=0)).any()
 
 
-def _of_a_column(column: pd.Series, scheme: str | None, k: int) -> Classes:
+def _ranks(frame: pd.DataFrame) -> Vector | None:
+    has_ranks = "rank" in (*frame.columns, frame.index.name)
+    return columns.numbers(columns.group_keys(frame, "rank")[0]) if has_ranks else None
+
+
+def _in_words(frame: pd.DataFrame, column: Hashable) -> str:
+    """The title of a column that the package made. The user's own keep their names."""
+    if title := notes.recall_details(frame, str(column)).get("words"):
+        return str(title)
+    for result, note in notes.recall(frame).items():
+        if (
+            ending := ENDINGS.get(str(column).removeprefix(result))
+            if str(column).startswith(result)
+            else None
+        ):
+            return f"{note.title}, {ending}"
+    return str(column)
+
+
+def _of_a_column(
+    column: pd.Series, scheme: str | None, k: int, limits: breaks.Limits = (None, None)
+) -> Classes:
     title, shown = str(column.name), [column.name]
     categories = column.astype("category").cat if column.dtype.kind not in "iufm" else None
     if categories is not None:
@@ -213,7 +250,7 @@ def _of_a_column(column: pd.Series, scheme: str | None, k: int) -> Classes:
                 f"{MOST_CATEGORIES} can be told apart. Merge the rare ones."
             )
     values = columns.numbers(column)
-    return _with_blanks(title, np.isnan(values), *breaks.by_value(values, scheme, k), shown)
+    return _with_blanks(title, np.isnan(values), *breaks.by_value(values, scheme, k, limits), shown)
 
 
 def _holds_labels(column: pd.Series) -> bool:

@@ -41,10 +41,13 @@ def inert(value: Any) -> str:
     """Text that stays text in HTML, in JavaScript strings and in folium's templates."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
-    text = str(value)
     if isinstance(value, float | np.floating):
-        text = f"{value:,.0f}" if 9999.5 <= abs(float(value)) < 1e15 else f"{value:.4g}"
-    return re.sub(r"[^\w .,()-]", lambda found: f"&#{ord(found[0])};", text)
+        return _figure(float(value))
+    return re.sub(r"[^\w .,()-]", lambda found: f"&#{ord(found[0])};", str(value))
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 9999.5 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
 class Look(NamedTuple):
@@ -72,12 +75,16 @@ def draw(
 ) -> Map:
     """Lines that have `flow_names` are flows: they get arrowheads, and those names in tooltips."""
     folium, directed = require("folium", "plot"), flow_names is not None
+    from gpd_spassoc.drawing import web_layer
+
     check_shapes(len(frame))
     if not isinstance(look.tiles, str | folium.TileLayer | None) and not hasattr(
         look.tiles, "build_url"
     ):
         raise TypeError(f"tiles= takes a base map's name, or None, not {shown(look.tiles)}.")
     there = geometry.present(shapes)
+    if not len(frame) and classes.numbers is not None:  # a ranking that found nothing
+        return look.canvas or folium.Map(tiles=look.tiles)
     if not there.any():
         raise ValueError("There is no geometry to draw.")
     if crs is not None and crs.geodetic_crs is None:
@@ -100,34 +107,22 @@ def draw(
     if look.canvas is None:
         canvas.fit_bounds(box.reshape(2, 2)[:, ::-1].tolist())
     named = [] if look.tooltip is None else columns.column_names(frame, look.tooltip)
-    tips = _tooltips(frame, list(dict.fromkeys([*named, *classes.columns])), flow_names)
+    shown_columns = list(dict.fromkeys([*named, *classes.columns]))
+    tips = _tooltips(frame, shown_columns, flow_names)
+    fields = [""] * (1 + directed) + [f"{inert(name)}: " for name in shown_columns]
+    digits, alpha = _digits(shapes[there]), USUAL_ALPHA if look.alpha is None else look.alpha
     for code in classes.layers():
-        rows = np.flatnonzero(there & (classes.codes == code))
-        if not len(rows):
-            continue
-        drawn, styles = _styled(
-            shapes[rows],
-            crs,
-            classes,
-            code,
-            view,
-            USUAL_ALPHA if look.alpha is None else look.alpha,
-        )
-        features = [
-            {
-                "type": "Feature",
-                "id": number,
-                "geometry": shapely.geometry.mapping(shape),
-                "properties": {"tip": tips[rows[number]]},
-            }
-            for number, shape in enumerate(shapely.transform(drawn, lambda xy: xy.round(6)))
-        ]
-        folium.GeoJson(
-            {"type": "FeatureCollection", "features": features},
-            style_function=lambda feature, styles=styles: styles[feature["id"]],
-            marker=folium.CircleMarker(radius=1 if directed else 5, fill=True),
-            tooltip=folium.GeoJsonTooltip(["tip"], labels=False),
-        ).add_to(canvas)
+        if len(rows := np.flatnonzero(there & (classes.codes == code))):
+            drawn, style, opacity = _styled(shapes[rows], crs, classes, code, view, alpha)
+            web_layer.Shapes(
+                shapely.transform(drawn, lambda xy: xy.round(digits)),
+                inert(classes.names[code]),
+                tips=[tips[row] for row in rows],
+                fields=fields,
+                style=style,
+                opacity=opacity,
+                radius=1 if directed else 5,
+            ).add_to(canvas)
     page: Any = canvas.get_root()
     earlier = sum(name.startswith(LEGEND) for name in page.html._children)
     if look.legend:
@@ -137,6 +132,14 @@ def draw(
             f"{LEGEND}{earlier}",
         )
     return canvas
+
+
+def _digits(shapes: Vector) -> int:
+    """Decimals that keep a thousandth of the usual shape, and of a hundredth of the map."""
+    west, south, east, north = shapely.bounds(shapes).T
+    whole = max(east.max() - west.min(), north.max() - south.min())
+    size = min(np.median(np.maximum(east - west, north - south)), whole / 100)
+    return int(np.clip(np.ceil(3 - np.log10(size)), 0, 6)) if size else 6
 
 
 def _on_one_side(shapes: Vector, directed: bool) -> Vector:
@@ -152,33 +155,38 @@ def _on_one_side(shapes: Vector, directed: bool) -> Vector:
 
 def _styled(
     shapes: Vector, crs: Crs, classes: Classes, code: int, view: View | None, alpha: float
-) -> tuple[Vector, list[dict[str, Any]]]:
-    """One class's shapes as they are drawn, and a style for each. Flows have a view."""
+) -> tuple[Vector, dict[str, Any], list[float] | None]:
+    """One class's shapes as drawn, their style, and each line's opacity. Flows have a view."""
     color, faint = classes.colors[code], classes.faint(code)
     if classes.names[code] == "stationary":
         dot = {"weight": 0, "fillColor": color, "fillOpacity": 0.3}
-        return shapely.centroid(shapes), [dot] * len(shapes)
+        return shapely.centroid(shapes), dot, None
     if not np.isin(shapely.get_type_id(shapes), geometry.LINES).all():
         filled = {"color": LINE_GREY, "weight": 0.6, "fillColor": color, "fillOpacity": alpha}
-        return shapes, [filled] * len(shapes)
+        return shapes, filled, None
     crowding = np.ones(len(shapes)) if view is None else view.opacity(_ends(shapes), 6)
-    line = {"color": LINE_GREY, "weight": 1} if faint else {"color": color, "weight": 1.6}
+    line = (
+        {"color": LINE_GREY, "weight": 1}
+        if faint
+        else {"color": color, "weight": 4 if view is None else 1.6}
+    )
     opacity = np.maximum(crowding * alpha * (0.5 if faint else 1), 0.06).round(2)
     drawn = shapes if view is None or faint else _with_heads(shapes, crs)
-    return drawn, [line | {"opacity": each} for each in opacity.tolist()]
+    return drawn, line, opacity.tolist()
 
 
 def _ends(lines: Vector) -> Matrix:
     return shapely.get_coordinates(lines).reshape(-1, 2, 2)
 
 
-def _tooltips(frame: pd.DataFrame, shown: list[Any], names: list[str] | None) -> list[str]:
-    lines = [[f"<b>{inert(str(label))}</b>" for label in frame.index]]
+def _tooltips(frame: pd.DataFrame, shown: list[Any], names: list[str] | None) -> list[Any]:
+    """Each row's label, and its values as text."""
+    lines = [[inert(str(label)) for label in frame.index]]
     lines += [] if names is None else [[inert(name) for name in names]]
-    lines += [
-        [f"{inert(name)}: {inert(value)}" for value in frame[name].astype(object)] for name in shown
-    ]
-    return ["<br>".join(row) for row in zip(*lines, strict=True)]
+    for column in (frame[name] for name in shown):
+        is_plain = column.dtype == float and column.notna().all()
+        lines.append(list(map(_figure if is_plain else inert, column.tolist())))
+    return list(zip(*lines, strict=True))
 
 
 def _with_heads(lines: Vector, crs: Crs) -> Vector:

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import scipy
+import shapely
 
 from gpd_spassoc._messages import counted
-from gpd_spassoc.drawing import canvas
-from gpd_spassoc.drawing.classes import Classes
-from gpd_spassoc.drawing.palettes import BLUE, DEEP_BLUE, GREY, VERMILION
+from gpd_spassoc.drawing import canvas, furniture, paths
+from gpd_spassoc.drawing.classes import BLANK, Classes
+from gpd_spassoc.drawing.palettes import BACKGROUND, BLUE, DEEP_BLUE, GREY, VERMILION
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_NUMBERS = 10
+MANY = 5000  # shapes; a map of more has no outlines, and is drawn as compound paths
 
 
 def _paint(
@@ -34,19 +37,29 @@ def _paint(
     if not there.any():
         return
     shapes = shapes[there].reset_index(drop=True)
-    usual: dict[str, Any] = {"linewidth": float(np.clip(100 / np.sqrt(crowd), 1.2, 3))}
-    if faint:  # streets with no label are thin, so they must be darker than an area would be
-        usual = {"linewidth": usual["linewidth"] / 4}
-    if not shapes.geom_type.str.contains("LineString").all():
-        usual = {
-            "edgecolor": canvas.LINE_GREY,
-            "linewidth": 0.0 if crowd > 5000 else min(0.5, 8 / np.sqrt(crowd)),
-            "markersize": float(np.clip(9000 / crowd, 1, 45)),
-        }
-    elif faint and isinstance(colors, str) and colors == GREY:
-        colors = canvas.LINE_GREY
     color = colors if isinstance(colors, str) else colors[there]
-    shapes.plot(ax=ax, color=color, **usual | style)
+    parts, dimensions = geometry.main_parts(np.asarray(shapes.array))
+    usual: dict[str, Any] = {
+        "edgecolor": canvas.LINE_GREY,
+        "linewidth": 0.0 if crowd > MANY else min(0.5, 8 / np.sqrt(crowd)),
+        "markersize": float(np.clip(9000 / crowd, 1, 45)),
+    }
+    if (dimensions == 1).all():  # streets with no label are thin, so they must be darker
+        usual = {"linewidth": float(np.clip(100 / np.sqrt(crowd), 1.2, 3)) / (4 if faint else 1)}
+        color = canvas.LINE_GREY if faint and isinstance(color, str) and color == GREY else color
+    style = usual | style
+    if crowd <= MANY or dimensions.min() == 0 or np.ptp(dimensions) or np.ndim(style["linewidth"]):
+        shapes.plot(ax=ax, color=color, **style)
+        return
+    style.pop("markersize", None)
+    if isinstance(color, str):
+        paths.draw(ax, parts, color, **style)
+    else:
+        distinct, which = np.unique(color, axis=0, return_inverse=True)
+        for number, each in enumerate(distinct):
+            paths.draw(ax, parts[which.ravel() == number], each, **style)
+    latitude = np.mean(ax.dataLim.intervaly) if units.in_degrees(shapes.crs) else 0
+    ax.set_aspect(1 / np.cos(np.radians(latitude)))
 
 
 def classified(
@@ -55,25 +68,54 @@ def classified(
     """A map with a colour for each class."""
     for code in classes.layers():
         shapes, faint = gdf.geometry[classes.codes == code], classes.faint(code)
-        _paint(shapes, classes.colors[code], ax, len(gdf), faint, **style)
+        own = classes.blank_style if classes.names[code] in BLANK else None
+        _paint(shapes, classes.colors[code], ax, len(gdf), faint, **style | (own or {}))
     if classes.numbers is not None:
         _number(gdf, classes.numbers, ax)
     if nowhere := int((~geometry.present(np.asarray(gdf.geometry.array))).sum()):
         canvas.note_below(ax, [f"{counted(nowhere, 'row')} with no geometry not drawn"])
-    return canvas.finish_map(ax, classes.title, _swatches(classes, style) if legend else ())
+    return canvas.finish_map(
+        ax, classes.title, _swatches(classes, style) if legend else (), classes.legend_style
+    )
 
 
 def _number(gdf: gpd.GeoDataFrame, numbers: Vector, ax: Axes) -> None:
     """Write each cluster's number, or each region's rank, in its middle."""
     halo = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.5, "alpha": 0.9}
+    aside = (0, 0) if geometry.mostly_polygons(np.asarray(gdf.geometry.array)) else (9, 9)
     for number in np.unique(numbers[numbers <= MOST_NUMBERS]):
         xy = geometry.centers_or_nan(np.asarray(gdf.geometry.array)[numbers == number], gdf.crs)
         x, y = np.nanmean(xy, axis=0)
-        ax.text(x, y, f"{number:.0f}", ha="center", va="center", fontsize=8, bbox=halo, zorder=5)
+        style: dict[str, Any] = {
+            "ha": "center",
+            "va": "center",
+            "fontsize": 8,
+            "bbox": halo,
+            "zorder": 5,
+        }
+        ax.annotate(f"{number:.0f}", (x, y), aside, textcoords="offset points", **style)
+
+
+def name_places(gdf: gpd.GeoDataFrame, classes: Classes, names: Vector, ax: Axes) -> None:
+    """On a map of labels, only the labelled places. Larger ones come first."""
+    shapes = np.asarray(gdf.geometry.array)
+    rows = geometry.present(shapes) & pd.notna(names)
+    labelled = rows & ~np.isin(np.array(classes.names)[classes.codes], BACKGROUND)
+    rows = np.flatnonzero(labelled if labelled.any() else rows)
+    rows = rows[np.argsort(-shapely.area(shapes[rows]), kind="stable")][: furniture.MOST_LABELS]
+    are_areas = not len(rows) or geometry.mostly_polygons(shapes[rows])
+    xy = shapely.get_coordinates(shapely.point_on_surface(shapes[rows]))
+    rise = 0 if are_areas and classes.numbers is None else 4 if classes.numbers is None else 9
+    furniture.labels(ax, xy, list(names[rows]), rise)
 
 
 def _swatches(classes: Classes, style: dict[str, Any]) -> list[Any]:
-    return [canvas.swatch(*entry, style.get("alpha")) for entry in classes.legend().values()]
+    swatches = {
+        name: canvas.swatch(*entry, style.get("alpha")) for name, entry in classes.legend().items()
+    }
+    for name in swatches.keys() & BLANK:
+        swatches[name].set_hatch((classes.blank_style or {}).get("hatch"))
+    return list(swatches.values())
 
 
 def multiples(
@@ -93,7 +135,11 @@ def multiples(
         ax.update_datalim(corners)
         ax.autoscale_view()
     return canvas.finish_grid(
-        axes, list(groups), classes.title, _swatches(classes, style) if legend else []
+        axes,
+        list(groups),
+        classes.title,
+        _swatches(classes, style) if legend else [],
+        classes.legend_style,
     )
 
 
@@ -116,7 +162,8 @@ def pattern(gdf: gpd.GeoDataFrame, values: Vector, title: str, ax: Axes | None) 
 
 def backdrop(gdf: gpd.GeoDataFrame, ax: Axes | None) -> Axes:
     ax = canvas.axes(ax)
-    _paint(gdf.geometry, "#f7f7f7", ax, len(gdf))
+    are_lines = (shapely.get_dimensions(gdf.geometry.array) == 1).all()
+    _paint(gdf.geometry, GREY if are_lines else "#f7f7f7", ax, len(gdf), faint=True)
     return ax
 
 

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
+import scipy
 import shapely
 
 from gpd_spassoc._messages import advise
@@ -160,6 +161,16 @@ def same_shapes(shapes: Vector) -> Indices:
     same_object, _ = pd.factorize(np.frombuffer(shapes.tobytes(), np.uintp))
     first = np.unique(same_object, return_index=True)[1]
     return pd.factorize(shapely.to_wkb(shapes[first]))[0][same_object]
+
+
+def copies(shapes: Vector) -> Mask:
+    """Shapes that repeat an earlier one up to rounding, such as a street in the other direction."""
+    marks = np.column_stack([shapely.bounds(shapes), shapely.length(shapes)])
+    noise = 1e-11 * np.abs(marks).max()
+    first, later = scipy.spatial.cKDTree(marks).query_pairs(noise, output_type="ndarray").T
+    found = np.zeros(len(shapes), bool)
+    found[later[shapely.hausdorff_distance(shapes[first], shapes[later]) <= noise]] = True
+    return found
 
 
 def turns(crs: Crs) -> tuple[int, ...]:

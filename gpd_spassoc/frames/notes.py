@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 KEY, DETAILS = "gpd_spassoc_results", "gpd_spassoc_details"
+PLACES = " places"  # in place of a result's name, for the columns that hold the ids of zones
 
 
 class Note(NamedTuple):

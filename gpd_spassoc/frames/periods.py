@@ -27,7 +27,8 @@ def steps(times: pd.Series) -> tuple[Indices, pd.Index]:
     """Each row's step, and the steps in order. They must be evenly spaced."""
     step, found = pd.factorize(times, sort=True)
     if isinstance(found, pd.DatetimeIndex):
-        if found.inferred_freq == "B":  # working days
+        days = found.tz_localize(None).to_numpy("datetime64[D]")
+        if len(days) > 1 and np.array_equal(np.busday_offset(days[:-1], 1, "forward"), days[1:]):
             return step, found
         scale, slack = found.asi8, UNEVEN
     elif isinstance(found, pd.CategoricalIndex):

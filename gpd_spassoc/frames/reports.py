@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 
 
-class Report(gpd.GeoDataFrame):
+class _Readable(pd.DataFrame):
     """Prints rounded, and without its shapes. The numbers themselves keep all their digits."""
 
     def _readable(self) -> pd.DataFrame:
@@ -20,17 +20,26 @@ class Report(gpd.GeoDataFrame):
         return table
 
     def __repr__(self) -> str:
+        if self.empty:
+            return f"No rows, with the columns {', '.join(map(str, self.columns))}"
         return self._readable().to_string(max_rows=pd.get_option("display.max_rows"), min_rows=10)
 
     def _repr_html_(self) -> str | None:
         return self._readable()._repr_html_()
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return (
-            gpd.GeoDataFrame.__new__,
-            (gpd.GeoDataFrame,),
-            self.__getstate__(),
-        )  # no pickle names us
+        plain = gpd.GeoDataFrame if isinstance(self, gpd.GeoDataFrame) else pd.DataFrame
+        return plain.__new__, (plain,), self.__getstate__()  # no pickle names our classes
+
+
+class Report(_Readable, gpd.GeoDataFrame):
+    """A ranked table with shapes. A choice of its columns prints the same way."""
+
+    def __getitem__(self, key: Any) -> Any:
+        result = super().__getitem__(key)
+        if isinstance(result, pd.DataFrame):
+            result.__class__ = Report if isinstance(result, gpd.GeoDataFrame) else _Readable
+        return result
 
 
 def _chance(p: float) -> str:

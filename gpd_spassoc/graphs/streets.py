@@ -21,7 +21,8 @@ ROUNDING = 1e-12  # of a coordinate
 NO_LENGTH = 1e-200  # a sparse matrix would drop a zero
 ROWS_AT_ONCE = 128
 DISTANCES_AT_ONCE = 2**23
-MANY_PIECES = 3
+MANY = 3  # faults in a network; fewer may well be bridges and dead ends
+NEAR_MISS = 0.005  # of the usual segment
 
 Links = tuple[Indices, Indices, Vector]  # from, to, and how far
 
@@ -62,6 +63,7 @@ class Placed(NamedTuple):
         if not len(corners) or not np.isfinite(corners).all():
             raise ValueError("network= must be lines, with finite coordinates.")
         plane = Canvas.of(corners, crs, 1.0)
+        units.space_of(xy, crs)  # which refuses coordinates that cannot be
         corners, points = plane.forward(corners), plane.forward(xy)
         noise = ROUNDING * max(np.abs(corners).max(), 1e7 * (plane.to_plane is not None))
         corners, a, b, ends = _segments(corners, part, noise)
@@ -96,7 +98,9 @@ class Placed(NamedTuple):
         length = nodes.distance(i, j)
         graph = links.from_links(i, j, len(nodes), np.where(length > noise, length, NO_LENGTH))
         graph = graph.maximum(graph.T).tocsr()
-        if tolerance is None:
+        loose = np.bincount(np.append(a, b))[ends] == 1
+        joined = -1 if tolerance is None else tolerance + noise
+        if not _advise_on_gaps(segments, corners[ends[loose]], joined, units.unit_name(crs)):
             _advise_if_in_pieces(segments, _pieces(graph)[len(on) + a], noise)
         return cls(graph, nodes, nodes[:n])
 
@@ -172,15 +176,34 @@ def _joined(found: Any) -> Links:
     return i, j, length
 
 
+def _advise_on_gaps(segments: Vector, loose: Matrix, tolerance: float, unit: str) -> bool:
+    """Loose ends on or very near another street are junctions that the file lost."""
+    points, near = shapely.points(loose), NEAR_MISS * np.median(shapely.length(segments))
+    end, street = shapely.STRtree(segments).query(points, "dwithin", near)
+    gap = shapely.distance(points[end], segments[street])
+    own = (
+        (shapely.get_coordinates(segments[street]).reshape(-1, 2, 2) == loose[end, None])
+        .all(2)
+        .any(1)
+    )
+    missed = ~own & (gap > tolerance) & (shapely.length(segments[street]) > 2 * near)
+    if (count := len(np.unique(end[missed]))) < MANY:
+        return False
+    advise(
+        f"In the network, {count:,} lines end on or just beside another, and do not meet it. Lines "
+        f"meet only where they share a vertex. To join them, pass tolerance={near:.1g} ({unit})."
+    )
+    return True
+
+
 def _advise_if_in_pieces(segments: Vector, piece: Indices, noise: float) -> None:
     others = np.flatnonzero(piece != np.bincount(piece).argmax())
     if len(others):
         i, j = shapely.STRtree(segments).query(segments[others], "dwithin", noise)
         touching = np.unique(piece[others[i]][piece[others[i]] != piece[j]])
-        if len(touching) >= MANY_PIECES:
+        if len(touching) >= MANY:
             advise(
                 f"The network falls into {len(np.unique(piece)):,} pieces, though many of them "
-                "touch. Lines meet only where they share a vertex. To join lines that end on "
-                "another, pass tolerance=0. To join all that cross, pass "
-                "network=streets.union_all()."
+                "touch. Lines that only cross are a bridge. To join them all, pass "
+                "network=streets.dissolve()."
             )

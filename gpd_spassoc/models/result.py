@@ -12,9 +12,12 @@ import pandas as pd
 import scipy
 
 from gpd_spassoc._messages import check_between, listed
+from gpd_spassoc.frames import notes
 from gpd_spassoc.frames.annotation import annotate, check_name
 from gpd_spassoc.models.terms import term_index
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
+
+IN_WORDS = {"fitted": "Fitted values", "resid": "Residuals: observed less fitted"}
 
 
 class Summary:
@@ -53,6 +56,9 @@ class Summary:
             + "".join([head, *tables, *notes])
             + "</div>"
         )
+
+
+IN_WORDS = {"fitted": "Fitted values", "resid": "Residuals: observed less fitted"}
 
 
 class ModelResult:
@@ -165,9 +171,11 @@ class ModelResult:
             1   18.8    21.1   -2.3
         """
         prefix = "" if name is None else f"{check_name(name)}_"
-        return annotate(
-            self._frame, {prefix + str(part.name): part.to_numpy() for part in self._parts()}
-        )
+        new = {prefix + str(part.name): part.to_numpy() for part in self._parts()}
+        result = annotate(self._frame, new)
+        for column, words in IN_WORDS.items():
+            notes.stamp_details(result, prefix + column, {"words": words})
+        return result
 
     def _parts(self) -> list[pd.Series]:
         return [self.fittedvalues, self.resid]

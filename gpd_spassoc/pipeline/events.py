@@ -43,10 +43,10 @@ class Events:
     def check_names(self, own: Iterable[Hashable], table: str) -> None:
         """The new columns must differ from each other, and from the table's own."""
         new = ["count", *self.sums, *[self.time] * (self.time is not None)]
-        if taken := [name for name in new if new.count(name) > 1 or name in set(own)]:
-            raise ValueError(
-                f"{table} its own column named {listed(set(taken))}. Rename one of them."
-            )
+        if twice := {name for name in new if new.count(name) > 1}:
+            raise ValueError(f"The result has its own column named {listed(twice)}. Rename yours.")
+        if taken := set(new) & set(own):
+            raise ValueError(f"{table} its own column named {listed(taken)}. Rename one of them.")
 
     def tally(self, place: Indices, places: int) -> tuple[Indices, dict[Hashable, Any]]:
         """Each new row's place, and its period, count and sums. An event at -1 is left out."""

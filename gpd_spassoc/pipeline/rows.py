@@ -119,6 +119,8 @@ class Rows:
         if isolated.any():
             polygons = geometry.mostly_polygons(self.shapes[used])
             hint = specs.hint_on_units(weights, more.get("max_length"), self.crs)
+            if more.get("network") is not None:
+                hint += "If its street meets no other, see tolerance=. Otherwise: "
             specs.report_isolates(int(isolated.sum()), int(used.sum()), polygons, hint)
         return [built[cases.keep.tobytes()] for cases in taken]
 

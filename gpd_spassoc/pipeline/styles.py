@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import check_between, check_count, check_size, require, shown
-from gpd_spassoc.drawing import canvas, classes
+from gpd_spassoc.drawing import canvas, classes, furniture
 from gpd_spassoc.drawing.classes import Classes
-from gpd_spassoc.frames import columns, geometry, notes
+from gpd_spassoc.drawing.palettes import BACKGROUND
+from gpd_spassoc.frames import columns, geometry, notes, units
+from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.pipeline.verb import COMMON_ARGUMENTS, Option, optional
 
 MOST_MAPS = 100
@@ -35,7 +37,17 @@ def _check_opacity(option: str, value: Any) -> None:
         check_between(option, value, 0, 1)
 
 
-def _check_width(option: str, value: Any) -> None:
+def _check_keywords(option: str, value: Any) -> None:
+    if not isinstance(value, Mapping):
+        raise TypeError(f"{option}= takes a dict of keywords, not {shown(value)}.")
+
+
+def _check_basemap(option: str, value: Any) -> None:
+    if not (isinstance(value, bool | str | None) or hasattr(value, "build_url")):
+        raise TypeError(f"{option}= takes True, or a source's name or address, not {shown(value)}.")
+
+
+def _check_number(option: str, value: Any) -> None:
     if np.asarray(value).dtype.kind not in "iuf":
         raise TypeError(f"{option}= takes a number, not {shown(value)}.")
 
@@ -62,13 +74,60 @@ class ColorOptions(TypedDict, total=False):
         float | None, Option(None, "Opacity from 0 to 1, to let a base map show.", _check_opacity)
     ]
     legend: Annotated[bool, Option(True, "Whether to draw the legend.")]
+    vmin: Annotated[
+        float | None,
+        Option(
+            None,
+            "The low end of the classes of values, which are then of equal width.",
+            optional(_check_number),
+        ),
+    ]
+    vmax: Annotated[float | None, Option(None, "Their high end.", optional(_check_number))]
+    color: Annotated[
+        Any, Option(None, "One colour for all classes but the background.", optional(_check_color))
+    ]
 
 
-class MapOptions(ColorOptions, total=False):
+class StaticOptions(ColorOptions, total=False):
+    """A picture of places or of flows, for a report."""
+
     figsize: Annotated[tuple[float, float] | None, Option(None, COMMON_ARGUMENTS["figsize"])]
+    scalebar: Annotated[bool, Option(False, "Whether to draw a scale bar.")]
+    basemap: Annotated[
+        Any,
+        Option(
+            None,
+            'Tiles to draw underneath: True, a name such as `"CartoDB.Voyager"`, '
+            "or any `source` of contextily.",
+            _check_basemap,
+        ),
+    ]
+    legend_kwds: Annotated[
+        Mapping[str, Any] | None,
+        Option(
+            None,
+            "Keywords for matplotlib's legend, such as `loc` and `title`.",
+            optional(_check_keywords),
+        ),
+    ]
+    missing_kwds: Annotated[
+        Mapping[str, Any] | None,
+        Option(
+            None,
+            "The `color`, `label`, `hatch` or `edgecolor` of rows with no value.",
+            optional(_check_keywords),
+        ),
+    ]
+    zorder: Annotated[
+        float | None,
+        Option(None, "The map's place among other layers on the axes.", optional(_check_number)),
+    ]
+
+
+class MapOptions(StaticOptions, total=False):
     edgecolor: Annotated[Any, Option(None, "The colour of outlines.", optional(_check_color))]
     linewidth: Annotated[
-        float | None, Option(None, "Their width, in points.", optional(_check_width))
+        float | None, Option(None, "Their width, in points.", optional(_check_number))
     ]
     markersize: Annotated[float | None, Option(None, "The area of points, in square points.")]
 
@@ -88,8 +147,28 @@ def colored(
 ) -> Classes:
     """Each row's class and colour. `plain` names the one class of a frame with no result."""
     name = chosen_name(name, options)
-    found = classes.classify(frame, name, kind, plain, options["scheme"], options["k"])
-    return found.recolored(options["cmap"], options["colors"])
+    limits, color = (options["vmin"], options["vmax"]), options["color"]
+    plain = plain or (None if color is None else "rows")
+    found = classes.classify(frame, name, kind, plain, options["scheme"], options["k"], limits)
+    one = {each: color for each in found.names if color is not None and each not in BACKGROUND}
+    found = found.recolored(options["cmap"], one).recolored(None, options["colors"])
+    given: dict[str, Any] = dict(options)
+    blank = dict(given.get("missing_kwds") or {})
+    if (fill := blank.pop("color", blank.pop("facecolor", None))) is not None:
+        found = found.recolored(None, dict.fromkeys(set(classes.BLANK) & set(found.names), fill))
+    own = dict(given.get("legend_kwds") or {})
+    return found._replace(blank_name=blank.pop("label", None), blank_style=blank, legend_style=own)
+
+
+def furnish(axes: Any, crs: Crs, options: StaticOptions) -> None:
+    """Add the base map and the scale bar to maps that are drawn."""
+    for ax in axes:
+        if options["basemap"]:
+            if crs is None:
+                raise ValueError(f"basemap= needs to know where the map is. {units.SET_CRS}.")
+            furniture.basemap(ax, crs, options["basemap"])
+        if options["scalebar"]:
+            furniture.scalebar(ax, crs)
 
 
 def one_row_for_each_place(gdf: gpd.GeoDataFrame, name: Hashable | None) -> gpd.GeoDataFrame:

@@ -10,7 +10,7 @@ import scipy
 import shapely
 
 from gpd_spassoc._messages import advise, check_between, counted, warn
-from gpd_spassoc.frames import assignment, columns, geometry, grids, lines, units
+from gpd_spassoc.frames import assignment, columns, geometry, grids, lines, notes, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Distance
@@ -144,7 +144,9 @@ def to_zones(
     if time is not None:
         ids = [name or "zone" for name in zones.index.names]
         is_a_column = zones.index.nlevels == 1 and zones.index.name in zones.columns
-        ids = ["zone_index" if name in zones.columns else name for name in ids]
+        if not is_a_column:
+            taken = [*zones.columns, *ids]
+            ids = [f"{name}_{k}" if taken.count(name) > 1 else name for k, name in enumerate(ids)]
         zones = zones.reset_index(drop=is_a_column, names=None if is_a_column else ids)
     events.check_names(zones.columns, "The frame of zones has")
     shapes = np.asarray(geometry.other_shapes(zones, events.crs, "zones").array)
@@ -166,7 +168,16 @@ def to_zones(
         )
         warn(f"Left out {counted(int((zone < 0).sum()), 'event')} {why}.")
     of_row, table = events.tally(zone, len(zones))
-    return annotate(zones if time is None else zones.iloc[of_row].reset_index(drop=True), table)
+    if (nowhere := ~geometry.present(shapes)).any():
+        columns.report_missing(int(nowhere.sum()), "shapes in zones=, from the counts", missing)
+        table |= {
+            key: np.where(nowhere[of_row], np.nan, table[key]) for key in ["count", *events.sums]
+        }
+    if time is None:
+        return annotate(zones, table)
+    result = annotate(zones.iloc[of_row].reset_index(drop=True), table)
+    notes.stamp_details(result, notes.PLACES, {"ids": list(map(str, ids))})
+    return result
 
 
 def _zone_of_each(events: Events, shapes: Vector, labels: pd.Index, reach: float | None) -> Indices:
@@ -177,6 +188,8 @@ def _zone_of_each(events: Events, shapes: Vector, labels: pd.Index, reach: float
     zone, are_polygons = np.full(len(events.xy), -1), geometry.mostly_polygons(shapes[there])
     if are_polygons:
         zone = assignment.holding(events.xy, shapes, events.crs, labels)
+    else:
+        shapes = _each_once(shapes, np.flatnonzero(there), labels)
     if (reach is not None or not are_polygons) and len(left := np.flatnonzero(zone < 0)):
         nearest, away = assignment.nearest(events.xy[left], shapes, events.crs)
         if reach is None:
@@ -184,6 +197,22 @@ def _zone_of_each(events: Events, shapes: Vector, labels: pd.Index, reach: float
             assignment.warn_if_far(away, shapes[there], events.crs, unit, "event", "zone")
         zone[left] = nearest if reach is None else np.where(away <= reach * EDGE, nearest, -1)
     return zone
+
+
+def _each_once(shapes: Vector, there: Indices, labels: pd.Index) -> Vector:
+    """Lines or points, with None for copies and for lines of no length."""
+    there = there[np.argsort(np.array(list(map(str, labels[there]))), kind="stable")]
+    if (has_length := shapely.length(shapes[there]) > 0).any():
+        there = there[has_length | (shapely.get_dimensions(shapes[there]) == 0)]
+    if (again := geometry.copies(shapes[there])).any():
+        advise(
+            f"Found {counted(int(again.sum()), 'zone')} with the same shape as another, as when a "
+            "street is given in both directions. The copies get no events, and their zeros would "
+            "weaken a test. Keep one of each first: lines[~lines.normalize().duplicated()]."
+        )
+    kept = np.full(len(shapes), None, object)
+    kept[there[~again]] = shapes[there[~again]]
+    return kept
 
 
 @verb()

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import advise_unused, quietly, warn
-from gpd_spassoc.drawing import canvas, charts, classes, interactive, maps
-from gpd_spassoc.drawing.classes import Kind
+from gpd_spassoc._messages import advise_unused, check_size, quietly, warn
+from gpd_spassoc.drawing import canvas, charts, classes, interactive, linked, maps
+from gpd_spassoc.drawing.classes import Classes, Kind
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.columns import Columns
+from gpd_spassoc.frames.flows.zones import place_names
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.graphs import refinements
 from gpd_spassoc.graphs.specs import Weights
@@ -19,19 +21,23 @@ from gpd_spassoc.graphs.transforms import full_weights
 from gpd_spassoc.pipeline import nulls, styles
 from gpd_spassoc.pipeline.nulls import Statistic
 from gpd_spassoc.pipeline.options import Alternative, DrawOptions, Inference, TestOptions, Transform
+from gpd_spassoc.pipeline.patches import ranks_of_rows
 from gpd_spassoc.pipeline.rows import take
 from gpd_spassoc.pipeline.styles import ColorOptions, MapOptions
 from gpd_spassoc.pipeline.verb import INHERITED, verb
+from gpd_spassoc.stats.arrays import Vector
 from gpd_spassoc.stats.inference.neighborhoods import standardize
 from gpd_spassoc.verbs.association import distance
 from gpd_spassoc.verbs.association.distance import BINS, Bins, CorrelogramOptions, VariogramOptions
 from gpd_spassoc.verbs.association.local import local_moran
 
 if TYPE_CHECKING:
+    from altair import HConcatChart
     from folium import Map
     from matplotlib.axes import Axes
 
-PASSED_ON = ("alpha", "edgecolor", "linewidth", "markersize")  # to geopandas
+OVER_A_BASEMAP = 0.6  # opacity
+PASSED_ON = ("alpha", "edgecolor", "linewidth", "markersize", "zorder")  # to geopandas
 
 
 @verb()
@@ -43,6 +49,7 @@ def plot(
     by: Columns | bool | None = None,
     context: Any = None,
     ax: Any = None,
+    labels: Hashable | None = None,
     **options: Unpack[MapOptions],
 ) -> Any:
     """Map a result or a column. Labels keep their colours from map to map, and get their counts.
@@ -51,6 +58,9 @@ def plot(
         by: Draw a small map for each group of this column. By default the groups that the result
             was tested in. False draws one map.
         ax: The matplotlib axes to draw on, or with groups an array of them. By default new ones.
+        labels: A column of names to write on the map, as far as there is room: on a map of a test,
+            only those of labelled places. True finds a column called `name`. `"rank"` numbers the
+            result's `regions`, and False hides a scan's numbers.
 
     Returns:
         The axes, or an array with those of each group.
@@ -76,9 +86,33 @@ def plot(
     if context is not None:
         for each in axes[: max(1, len(groups))]:
             maps.backdrop(geometry.other_shapes(context, gdf.crs, "context"), each)
+    if options["basemap"]:
+        style.setdefault("alpha", OVER_A_BASEMAP)
+    found, names = _with_labels(gdf, styles.chosen_name(name, options), found, labels)
     if len(groups) < 2:
-        return maps.classified(gdf, found, axes[0], options["legend"], **style)
-    return maps.multiples(gdf, found, groups, axes, options["legend"], **style)
+        drawn = maps.classified(gdf, found, axes[0], options["legend"], **style)
+        groups = {None: np.arange(len(gdf))}
+    else:
+        drawn = maps.multiples(gdf, found, groups, axes, options["legend"], **style)
+    for each, rows in zip(axes, groups.values() if names is not None else [], strict=False):
+        maps.name_places(gdf.iloc[rows], found.of_rows(rows), np.asarray(names)[rows], each)
+    styles.furnish(axes[: len(groups)], gdf.crs, options)
+    return drawn
+
+
+def _with_labels(
+    gdf: gpd.GeoDataFrame, name: Hashable | None, found: Classes, labels: Any
+) -> tuple[Classes, pd.Series | None]:
+    """The classes with the numbers to write, and the names to write."""
+    if labels is None or labels is False:
+        return (found if labels is None else found._replace(numbers=None)), None
+    if isinstance(labels, str) and labels == "rank" and labels not in gdf.columns:
+        numbers = ranks_of_rows(gdf, name) if found.numbers is None else found.numbers
+        return found._replace(numbers=numbers), None
+    names = place_names(gdf) if labels is True else columns.group_keys(gdf, labels)[0]
+    if names is None:
+        raise ValueError("labels=True found no column of names. Give its name, as labels='county'.")
+    return found, names
 
 
 def _warn_if_stacked(gdf: gpd.GeoDataFrame, remedy: str) -> None:
@@ -145,31 +179,74 @@ def plot_moran(
         >>> gpd_spassoc.datasets.load("columbus").spassoc.plot_moran("CRIME").get_title()
         "Moran's I = 0.500...5% level, no correction"
     """
+    settings = {"transform": transform, "inference": inference, "alternative": alternative}
+    _, z, lag, total, labels, called = _moran_scatter(gdf, col, weights, against, settings, options)
+    return charts.moran_scatter(z, lag, total, labels, called, canvas.sized(ax, figsize))
+
+
+@verb("Anselin 1996")
+def explore_moran(
+    gdf: gpd.GeoDataFrame,
+    col: Hashable,
+    weights: Weights = None,
+    *,
+    against: Hashable | None = None,
+    tooltip: Columns | None = None,
+    transform: Transform = "row",
+    inference: Inference = "permutation",
+    alternative: Alternative = "two-sided",
+    **options: Unpack[TestOptions],
+) -> "HConcatChart":
+    """The cluster map beside the Moran scatterplot. Dragging over either lights up the other.
+
+    It takes up to 5,000 rows. For more, use `plot_moran`.
+
+    Args:
+        against: Take the neighbours' values from this column.
+        name: What to call the column on the axes.
+
+    Returns:
+        An Altair chart. It shows in a notebook, and `.save("moran.html")` writes one file.
+
+    Examples:
+        >>> type(gpd_spassoc.datasets.load("columbus").spassoc.explore_moran("CRIME")).__name__
+        'HConcatChart'
+    """
+    geometry.shapes_of(gdf)
+    check_size("A linked chart", len(gdf), "rows", linked.MOST_ROWS, "Use plot_moran() and plot().")
+    settings = {"transform": transform, "inference": inference, "alternative": alternative}
+    rows, z, lag, total, labels, called = _moran_scatter(
+        gdf, col, weights, against, settings, options
+    )
+    shown = [] if tooltip is None else columns.column_names(gdf, tooltip)
+    tips = {"row": list(rows.index)}
+    tips |= {str(name): list(rows[name]) for name in [*shown, columns.column_name(gdf, col)]}
+    tips |= {"p": list(rows["moran_p"]), "label": list(rows["moran_label"])}
+    titles = charts.moran_titles(z @ lag / total, called)
+    return linked.moran(*geometry.shapes_of(rows), z, lag, labels, tips, titles)
+
+
+def _moran_scatter(
+    gdf: gpd.GeoDataFrame,
+    col: Hashable,
+    weights: Weights,
+    against: Hashable | None,
+    settings: dict[str, Any],
+    options: TestOptions,
+) -> tuple[gpd.GeoDataFrame, Vector, Vector, float, Classes, list[Hashable]]:
+    """The tested rows, z, its lag, the sum of the weights, the classes, and the axes' names."""
     names = [columns.column_name(gdf, name) for name in (col, col if against is None else against)]
     called = [
         options["name"] or names[0],
         names[1] if against is not None else options["name"] or col,
     ]
-    options["name"] = "moran"
     cases, w = take(gdf, names, weights, options["missing"])
     with quietly():  # about the input, which `take` has reported
-        labelled = local_moran(
-            gdf,
-            names[0],
-            weights,
-            against=against,
-            transform=transform,
-            inference=inference,
-            alternative=alternative,
-            by=None,
-            **options,
-        )
-    z = standardize(cases.values)
-    w = full_weights(w, transform)
-    labels = classes.classify(labelled[cases.keep], "moran", "label")
-    return charts.moran_scatter(
-        z[:, 0], w @ z[:, 1], w.sum(), labels, called, canvas.sized(ax, figsize)
-    )
+        rows = local_moran(
+            gdf, names[0], weights, against=against, **{**options, **settings, "name": "moran"}
+        )[cases.keep]
+    z, w = standardize(cases.values), full_weights(w, settings["transform"])
+    return rows, z[:, 0], w @ z[:, 1], w.sum(), classes.classify(rows, "moran", "label"), called
 
 
 @verb("Cliff and Ord")

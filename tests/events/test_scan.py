@@ -124,7 +124,7 @@ def test_leukaemia_equals_satscan():
     assert table["relative_risk"][1] == pytest.approx(106 / 62.132 / (446 / 489.868), rel=1e-4)
     plane = tracts.set_crs(None, allow_override=True).spassoc
     for share, llr in (0.5, 14.083511), (0.1, 11.577255):
-        result = plane.scan("cases", "population", max_share=share, permutations=9)
+        result = plane.scan("cases", "population", max_share=share, permutations=19)
         assert result["cases_scan_llr"].max() == pytest.approx(llr, abs=1e-6)
 
 
@@ -152,6 +152,7 @@ def test_fever_equals_satscan(ongoing, figures, days, p):
     assert "1" in [text.get_text() for text in result.spassoc.plot().texts]
 
 
+@pytest.mark.filterwarnings("ignore:With permutations=49")
 def test_p_is_uniform_with_no_cluster():
     places = points(RNG(0).random((40, 2)))
     p = [
@@ -207,3 +208,12 @@ def test_bad_input(change, options, message):
 def test_a_huge_search_is_refused_at_once():
     with pytest.raises(ValueError, match=r"max_radius.*max_steps"):
         points(RNG(0).random((60_000, 2)), n=np.ones(60_000)).spassoc.scan("n")
+
+
+def test_what_a_scan_cannot_find_gets_advice():
+    frame = town().assign(people=[900, *[50] * 19], cases=[400, *[5] * 19])
+    with pytest.warns(SpassocAdvice, match="rows 0 .* in no window"):
+        frame.spassoc.scan("cases", "people", max_share=0.2)
+    with pytest.warns(SpassocAdvice, match="no p can be as small"):
+        frame.spassoc.scan("cases", "people", alpha=0.001, permutations=99)
+    assert frame.spassoc.scan("cases", "people", alpha=0.0005)["cases_scan_label"][0] == "hot spot"

@@ -30,7 +30,7 @@ def at(*xy):
     return points(np.array(xy, float))
 
 
-@pytest.mark.filterwarnings("ignore:Found .* isolate", "ignore:The network falls")
+@pytest.mark.filterwarnings("ignore:Found .* isolate", "ignore:(The network falls|In the network)")
 @pytest.mark.parametrize("seed", range(8))
 def test_random_networks_equal_all_shortest_paths(seed, monkeypatch):
     monkeypatch.setattr(street_graphs, "ROWS_AT_ONCE", 4)
@@ -81,8 +81,10 @@ def test_a_crossing_is_a_bridge_and_tolerance_joins_an_end():
         assert apart(rows, [road, other])[0, 2] == 0
     assert apart(rows, [road, other], tolerance=0.6)[0, 2] == pytest.approx(7)
     comb = [road, *(LineString([(x, 0), (x, 5)]) for x in (3, 5, 7))]
-    with pytest.warns(SpassocAdvice, match="4 pieces.*tolerance=0"):
+    with pytest.warns(SpassocAdvice, match="3 lines end on.*tolerance=0.0"):
         apart(rows, comb)
+    with pytest.warns(SpassocAdvice, match="4 pieces.*dissolve"):
+        apart(rows, [road, *(LineString([(x, -1), (x, 5)]) for x in (3, 5, 7))])
     assert apart(rows, comb, tolerance=0)[0, 2] == pytest.approx(7)
 
 
@@ -133,3 +135,16 @@ def test_hot_streets_stand_out_and_become_stretches():
     assert table["rows"].max() > 3
     thin, *_, thick = (each.get_linewidth()[0] for each in hot.spassoc.plot().collections)
     assert thick > 3 * thin
+
+
+def test_streets_in_both_directions_with_lists_of_names():
+    streets, crimes = datasets.load("geodanet_streets"), datasets.load("geodanet_crimes")
+    streets["name"] = [["Main", "High"]] * len(streets)
+    both = pd.concat([streets, streets.set_geometry(streets.reverse())], ignore_index=True)
+    once = crimes.spassoc.to_zones(streets.spassoc.split_lines("50 m"))
+    with pytest.warns(SpassocAdvice, match="800 zones with the same shape"):
+        twice = crimes.spassoc.to_zones(both.spassoc.split_lines("50 m"))
+    assert sorted(twice["count"])[800:] == sorted(once["count"])
+    table = twice.assign(x_label=pd.Categorical(["hot spot"] * 1600)).spassoc.regions()
+    assert table["length"].sum() == pytest.approx(streets.length.sum())
+    assert table["names"][1] == "Main / High"

@@ -138,3 +138,24 @@ def test_regions_of_groups_of_nothing_and_of_no_result():
     assert "label" in repr(empty)
     with pytest.raises(ValueError, match="no result to rank"):
         income.spassoc.regions()
+
+
+def test_regions_never_pool_or_misname_in_silence():
+    income = datasets.load("us_income").query("year in (1929, 2009)")
+    result = income.spassoc.local_g("income", by="year")
+    merged = result.merge(income[["state", "year"]])
+    with pytest.raises(ValueError, match=r"regions\(by="):
+        merged.spassoc.regions()
+    assert merged.spassoc.regions(by="year")["mean"].equals(result.spassoc.regions()["mean"])
+    sales = datasets.load("baltimore").spassoc.local_g("PRICE")
+    with pytest.raises(ValueError, match="before you filter"):
+        sales.query("PRICE_g_label == 'hot spot'").spassoc.regions()
+    outbreak = pd.concat([EVENTS, points(np.full((40, 2), 0.5), year=np.full(40, 2022))])
+    years = outbreak.spassoc.to_zones(CELLS[::-1], time="year")
+    assert years.spassoc.scan("count", time="year").spassoc.regions()["names"][1] == "a"
+
+
+def test_a_zone_with_no_shape_has_no_count():
+    with pytest.warns(SpassocWarning, match="shapes in zones="):
+        result = EVENTS.spassoc.to_zones(CELLS.set_geometry([*CELLS.geometry[:-1], None]))
+    assert result["count"].isna().tolist() == [False] * 15 + [True]

@@ -7,8 +7,8 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 
-from gpd_spassoc._messages import advise, counted, warn
-from gpd_spassoc.frames import columns, geometry
+from gpd_spassoc._messages import advise, check_between, counted, warn
+from gpd_spassoc.frames import columns, geometry, notes
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs import links
@@ -30,6 +30,7 @@ def rates(
     per: Hashable,
     weights: Weights = None,
     *,
+    scale: float = 1,
     by: By = None,
     name: Name = None,
     missing: Missing = "omit",
@@ -46,6 +47,7 @@ def rates(
             in any test that follows.
         weights: Smooth toward these neighbours, such as `"queen"`, and not toward the whole map.
             That makes a pattern of its own, so never test the result.
+        scale: Give the raw and smoothed rates per this many people, such as 1,000.
         by: A column, or a list. Each group of rows, such as a year, is smoothed as a map of its
             own.
         name: The prefix of the new columns, in place of `{col}`.
@@ -76,12 +78,28 @@ def rates(
             )
     prefixes = {col: f"{col}_{name}" if name and len(names) > 1 else name or col for col in names}
     inputs = {str(prefix): [col, per] for col, prefix in prefixes.items()}
-    on_one_map = partial(_rates, weights is not None, missing)
-    return annotate(gdf, groups.by_group(gdf, weights, inputs, on_one_map, by, missing))
+    check_between("scale", scale, 0)
+    on_one_map = partial(_rates, weights is not None, scale, missing)
+    result = annotate(gdf, groups.by_group(gdf, weights, inputs, on_one_map, by, missing))
+    for col, prefix in prefixes.items():
+        rate = f"{col} per {'' if scale == 1 else f'{scale:,.12g} '}{per}"
+        titles = {
+            "rate": rate,
+            "smoothed": f"{rate}, smoothed",
+            "standardized": f"{col} per {per}, standardised",
+        }
+        for ending, words in titles.items():
+            notes.stamp_details(result, f"{prefix}_{ending}", {"words": words})
+    return result
 
 
 def _rates(
-    locally: bool, missing: str, gdf: gpd.GeoDataFrame, weights: Weights, inputs: groups.Inputs
+    locally: bool,
+    scale: float,
+    missing: str,
+    gdf: gpd.GeoDataFrame,
+    weights: Weights,
+    inputs: groups.Inputs,
 ) -> dict[str, Any]:
     rows = Rows(gdf, missing)
     if not locally and geometry.are_stacked(rows.shapes):  # with weights, the graph says so
@@ -106,8 +124,8 @@ def _rates(
             smoothed = np.where(links.isolated(w), smoothed, nearby.smoothed(rate, people))
         new |= cases.expand(
             {
-                f"{prefix}_rate": rate,
-                f"{prefix}_smoothed": smoothed,
+                f"{prefix}_rate": rate * scale,
+                f"{prefix}_smoothed": smoothed * scale,
                 f"{prefix}_standardized": prior.standardized(rate, people),
             }
         )

@@ -1,5 +1,6 @@
 """Where are there more cases than expected? The scan statistic."""
 
+import math
 from collections.abc import Hashable
 from typing import Annotated, Any, Literal, Unpack
 
@@ -7,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import Untestable, advise, check_between, check_count, check_size
+from gpd_spassoc._messages import Untestable, advise, check_between, check_count, check_size, listed
 from gpd_spassoc.frames import columns, geometry, notes, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.units import Distance
@@ -69,7 +70,7 @@ def scan(
         max_radius: The largest circle, as a distance.
         max_steps: The longest span of time. By default half of the steps.
         ongoing: Look only at spans that reach the last step, as in daily surveillance.
-        permutations: The number of simulated maps. `"auto"` is 999.
+        permutations: The number of simulated maps. `"auto"` is 999, or more if `alpha` needs it.
 
     Returns:
         The frame with `{col}_scan`: the number of the row's cluster, where 1 is the most likely.
@@ -99,7 +100,10 @@ def scan(
     radius = (
         None if max_radius is None else units.distance(max_radius, crs, "max_radius", zero=True)
     )
-    plan, name = plan_of("permutation", options, USUAL_MAPS), options["name"] or f"{col}_scan"
+    alpha, name = options["alpha"], options["name"] or f"{col}_scan"
+    plan = plan_of("permutation", options, max(USUAL_MAPS, math.ceil(1 / alpha - 1e-9) - 1))
+    if 1 / (plan.permutations + 1) > alpha * (1 + 1e-9):
+        advise(f"With permutations={plan.permutations}, no p can be as small as alpha={alpha}.")
 
     def on_one_map(frame: gpd.GeoDataFrame, *_: Any) -> dict[str, Any]:
         counts = Counts.of(frame, col, per, time, place, options["missing"])
@@ -114,6 +118,14 @@ def scan(
         tiles = windows.circles(space, expected.sum(axis=1) / expected.sum(), max_share, radius)
         if not any(tile.whole.any() for tile in tiles):
             raise Untestable(f"No window fits: each place has more than max_share={max_share}.")
+        is_high = counts.cases.sum(axis=1) > expected.sum(axis=1) + 3 * np.sqrt(
+            expected.sum(axis=1)
+        )
+        if (unseen := is_high & (expected.sum(axis=1) > max_share * expected.sum())).any():
+            advise(
+                f"The rows {listed(frame.index[counts.rows[unseen, 0]])} have far more cases than "
+                f"expected, but are in no window: each is larger than max_share={max_share}."
+            )
         likelihood = Likelihood(int(counts.cases.sum()), trials, options["alternative"])
         search = Search.of(tiles, windows.periods(steps, longest, ongoing), expected, likelihood)
         null = _null(counts, expected, family, overdispersion)

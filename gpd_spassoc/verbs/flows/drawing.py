@@ -1,26 +1,28 @@
 """Maps and charts of flows."""
 
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import check_between
+from gpd_spassoc._messages import check_between, check_count
 from gpd_spassoc.drawing import arrows, canvas, charts, classes, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
 from gpd_spassoc.drawing.lines import View
-from gpd_spassoc.frames import geometry, units
+from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows import names, volumes
+from gpd_spassoc.frames.flows.names import PlaceNames
 from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import styles
 from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions
-from gpd_spassoc.pipeline.styles import ColorOptions
+from gpd_spassoc.pipeline.styles import ColorOptions, StaticOptions
 from gpd_spassoc.pipeline.verb import verb
+from gpd_spassoc.stats.arrays import Vector
 from gpd_spassoc.verbs.flows import ava
 from gpd_spassoc.verbs.flows.corridors import FROM_THE_TEST, CorridorOptions, corridors
 
@@ -40,18 +42,24 @@ def plot_flows(
     by: Columns | bool | None = None,
     context: Any = None,
     ax: Any = None,
-    figsize: canvas.Size | None = None,
     linewidth: float | None = None,
-    **options: Unpack[ColorOptions],
+    top: int | None = None,
+    width: Literal["volume", "excess"] | None = None,
+    labels: bool | None = None,
+    **options: Unpack[StaticOptions],
 ) -> Any:
     """Draw flows as arrows, significant ones on top. It is `df.flows.plot`.
 
     Identical flows are one line. Its width follows their number or their volume, with a key, and
     lines grow paler where they crowd. A note below the map says if any flows are left out.
-    In a table of `routes`, width follows the excess, and the legend names the first few.
+    Each arrow keeps to its right, so both directions show. A table of `routes` gets its ranks.
 
     Args:
         name: A result's prefix, or a column. By default the latest result, or else one colour.
+        top: Draw only this many of the largest flows, and of a test's, labelled ones first.
+        width: What width follows: `"volume"`, or the `"excess"` over what a test expected. By
+            default the excess for `routes`, and otherwise the volume.
+        labels: Whether to name the busiest places. By default if they have names.
         linewidth: The width of the largest flow, in points. By default what the map has room for.
         by: Draw a small map for each group of this column. By default the groups that the result
             was tested in. False draws one map.
@@ -67,36 +75,74 @@ def plot_flows(
     source = Source(flows)
     ends = source.ends()
     found = styles.colored(source.frame, name, kind, options, plain="flows")
-    volume = source.volume_column(required=False)
-    if volume is None:
-        volumes.advise_if_unnamed(source)
     if linewidth is not None:
         check_between("linewidth", linewidth, 0)
-    frame, sizes = source.frame, source.volumes()
-    unit = "trips" if volume in (None, "trips") else f"({volume})"
+    if top is not None:
+        check_count("top", top)
+    frame, name = source.frame, styles.chosen_name(name, options)
     is_ranked = classes.is_ranked(frame) and {"origin", "destination", "excess"} <= set(frame)
-    if is_ranked:
-        sizes, unit = np.abs(frame["excess"].to_numpy(float)), "trips from expected"
-        linewidth = linewidth or (RANKED_WIDTH if len(frame) <= FEW_ROUTES else None)
-    groups = styles.groups_to_draw(frame, styles.chosen_name(name, options), by, ax)
-    axes = styles.axes_for(len(groups), ax, lambda: _tallness(ends), figsize)
+    sizes, unit = _sizes(source, ends, name, width or ("excess" if is_ranked else "volume"))
+    groups = styles.groups_to_draw(frame, name, by, ax)
+    axes = styles.axes_for(len(groups), ax, lambda: _tallness(ends), options["figsize"])
     parts = list(groups.values()) if len(groups) > 1 else [np.arange(len(frame))]
+    if top is not None:
+        parts = [arrows.largest(ends, found, sizes, rows, top) for rows in parts]
+    if min(top or np.inf, len(frame) if is_ranked else np.inf) <= FEW_ROUTES:
+        linewidth = linewidth or RANKED_WIDTH
     panels = [
         (_underlay(source, ends, context, a), rows) for a, rows in zip(axes, parts, strict=False)
     ]
     alpha = 1 if options["alpha"] is None else options["alpha"]
-    sizes = np.ones(len(frame)) if sizes is None else sizes
+    beneath = [len(each.collections) for each, _ in panels]
     handles = arrows.flows(ends, found, sizes, unit, panels, alpha, linewidth)
+    places = None if labels is False else _names_to_write(source, bool(labels))
     keys = [f" ({key})" for key in groups] if len(groups) > 1 else [""]
-    for (each, rows), key in zip(panels if is_ranked else [], keys, strict=False):
-        rows = rows[: max(1, 2 * arrows.NUMBERED // len(panels))]
-        ranks = frame.index[rows] if frame.index.name == "rank" else range(1, len(rows) + 1)
-        called = [words + key for words in _from_to(frame.iloc[rows])]
-        handles += arrows.numbered(each, arrows.positions(ends)[rows], called, list(ranks))
+    for (each, rows), key, first in zip(panels, keys, beneath, strict=True):
+        if options["zorder"] is not None:
+            for drawn in each.collections[first:]:
+                drawn.set_zorder(options["zorder"])
+        if is_ranked:
+            few = rows[: max(1, 2 * arrows.NUMBERED // len(panels))]
+            ranks = frame.index[few] if frame.index.name == "rank" else few + 1
+            called = [words + key for words in _from_to(frame.iloc[few])]
+            handles += arrows.numbered(each, arrows.positions(ends)[few], called, list(ranks))
+        if places is not None:
+            arrows.name_places(each, ends, found, sizes, rows, places)
+    styles.furnish([each for each, _ in panels], ends.crs, options)
     handles = handles if options["legend"] else []
+    title = found.title if top is None else f"{found.title}\nThe {top:,} largest".strip()
     if len(groups) > 1:
-        return canvas.finish_grid(axes, list(groups), found.title, handles)
-    return canvas.finish_map(axes[0], found.title, handles)
+        return canvas.finish_grid(axes, list(groups), title, handles, found.legend_style)
+    return canvas.finish_map(axes[0], title, handles, found.legend_style)
+
+
+def _sizes(source: Source, ends: Ends, name: Hashable | None, width: str) -> tuple[Vector, str]:
+    """Each row's part in the width of its line, and what that counts."""
+    frame = source.frame
+    if width == "volume":
+        if (volume := source.volume_column(required=False)) is None:
+            volumes.advise_if_unnamed(source)
+        sizes = source.volumes()
+        unit = "trips" if volume in (None, "trips") else "" if volume == "flow" else f"({volume})"
+        return np.ones(len(frame)) if sizes is None else sizes, unit
+    result = classes.result_named(frame, name)
+    if result is None and "excess" in frame.columns:
+        return np.abs(columns.numbers(frame["excess"])), "trips from expected"
+    if f"{result}_ratio" not in frame.columns:
+        raise ValueError(
+            "width='excess' needs routes, or the result of local_k, local_difference or "
+            "local_imbalance."
+        )
+    count, expected = columns.number_table(frame, [result, f"{result}_expected"]).T
+    own = (frame[f"{result}_label"] == "bundled").any()  # k leaves the flow's own trip out
+    line = arrows.same_lines(ends)
+    return np.nan_to_num(np.abs(count + own - expected)) / np.bincount(line)[
+        line
+    ], "trips from expected"
+
+
+def _names_to_write(source: Source, ids_will_do: bool) -> PlaceNames | None:
+    return names.names_or_ids(source) if ids_will_do else names.proper_names(source)
 
 
 def _from_to(table: pd.DataFrame) -> list[str]:
@@ -196,7 +242,11 @@ def plot_corridors(
     volume = np.asarray(source.volumes()) if weighted else np.ones(len(source.frame))
     means = Source(found[["geometry"]]).ends()
     ax = _underlay(source, ends, context, canvas.sized(ax, figsize))
-    return arrows.corridors(ends, volume, means, found["size"].to_numpy(), _from_to(found), ax)
+    arrows.corridors(ends, volume, means, found["size"].to_numpy(), _from_to(found), ax)
+    if (places := names.proper_names(source)) is not None:
+        plain = classes.Classes("", np.zeros(len(volume), int), ["flows"], [""], [])
+        arrows.name_places(ax, ends, plain, volume, np.arange(len(volume)), places)
+    return ax
 
 
 @verb("G. Lee", **DEFAULTS)

@@ -1,0 +1,96 @@
+"""What a map needs for a report: place names, a scale bar and a base map."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyproj
+
+from gpd_spassoc._messages import require, warn
+from gpd_spassoc.drawing import canvas
+from gpd_spassoc.frames import units
+from gpd_spassoc.frames.units import Crs
+from gpd_spassoc.stats.arrays import Matrix
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_LABELS = 200
+PATIENCE = 10  # seconds, for a tile
+
+
+def labels(ax: Axes, xy: Matrix, names: Sequence[Any], rise: float = 0) -> None:
+    """Write names `rise` points above their places. One that would cover another is hidden."""
+    from matplotlib.patheffects import withStroke
+
+    earlier = list(ax.texts)
+    texts = [
+        ax.annotate(
+            canvas.text(name, 24),
+            tuple(at),
+            (0, rise),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if rise else "center",
+            fontsize=7.5,
+            zorder=5,
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+        )
+        for at, name in zip(xy[:MOST_LABELS], names, strict=False)
+    ]
+    for text in texts:
+        text.set_in_layout(False)
+    # The axes get their final size only when they are drawn, so that is when to look.
+    from gpd_spassoc.drawing.overprint import Overprint
+
+    ax.add_artist(Overprint(earlier, texts))
+
+
+def scalebar(ax: Axes, crs: Crs) -> None:
+    """A round length, true from west to east in the middle of the map."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    (west, east), y = ax.get_xlim(), float(np.mean(ax.get_ylim()))
+    step, per_unit = (east - west) / 1000, 1.0
+    is_on_earth = crs is not None and crs.geodetic_crs is not None
+    if is_on_earth:
+        to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+        lon, lat = to_degrees.transform((west + east) / 2 + np.array([0, step]), [y, y])
+        per_unit = pyproj.Geod(ellps="WGS84").line_length(lon, lat) / step
+    most = (east - west) * per_unit / 4
+    power = 10 ** np.floor(np.log10(most))
+    length = power * max(each for each in (1, 2, 5) if each * power <= most)
+    words = f"{length:,g} {'m' if is_on_earth else units.unit_name(crs)}"
+    words = f"{length / 1000:,g} km" if is_on_earth and length >= 1000 else words
+    bar = AnchoredSizeBar(
+        ax.transData,
+        length / per_unit,
+        words,
+        "lower right",
+        pad=0.3,
+        sep=3,
+        fontproperties={"size": 8},
+    )
+    bar.patch.set(alpha=0.7, linewidth=0)
+    ax.add_artist(bar)
+
+
+def basemap(ax: Axes, crs: Crs, source: Any) -> None:
+    """Tiles underneath, with their credit. The map is worth having without them."""
+    contextily = require("contextily", "all")
+    if source is True or (isinstance(source, str) and "/" not in source):
+        source = contextily.providers.query_name("CartoDB.Positron" if source is True else source)
+    view = ax.axis(), ax.get_aspect()
+    try:
+        contextily.add_basemap(
+            ax, crs=crs, source=source, zorder=0, attribution_size=6, timeout=PATIENCE
+        )
+    except OSError as error:  # as all errors of requests are
+        warn(
+            f"The base map could not be fetched ({type(error).__name__}), so the map was drawn "
+            "without it. Check the network, or give basemap= another source."
+        )
+    ax.axis(view[0])
+    ax.set_aspect(view[1])

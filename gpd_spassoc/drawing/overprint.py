@@ -1,0 +1,25 @@
+"""Hide labels that would cover others. Import this only where matplotlib is at hand."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.text import Text
+
+
+class Overprint(Artist):
+    """Draws nothing, but comes before the labels. Earlier ones win, and `fixed` ones always do."""
+
+    def __init__(self, fixed: list[Text], labels: list[Any]) -> None:
+        super().__init__()
+        self.fixed, self.labels = fixed, labels
+        self.set_in_layout(False)
+
+    def draw(self, renderer: Any) -> None:
+        taken = [text.get_window_extent(renderer) for text in self.fixed]
+        for label in self.labels:
+            label.set_visible(True)
+            box = label.get_window_extent(renderer).padded(1)
+            label.set_visible(not box.count_overlaps(taken))
+            taken += [box] * label.get_visible()
