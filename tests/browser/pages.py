@@ -64,7 +64,7 @@ def opened(browser, path):
         route.fulfill(path=SCRIPTS / found[0]) if found else route.fulfill(body="")
 
     page.set_default_timeout(20_000)
-    page.route("https://**", answer)
+    page.route(re.compile("^https:"), answer)
     page.on("pageerror", errors.append)
     page.on("console", lambda said: said.type == "error" and errors.append(said.text))
     page.goto(Path(path).as_uri())

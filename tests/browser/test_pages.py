@@ -54,7 +54,10 @@ def test_a_flows_tooltip_names_its_places(browser, tmp_path):
     trips = pd.DataFrame({"x0": [0], "y0": 0, "x1": 9, "y1": 0, "a": "Here", "b": HOSTILE})
     trips.flows(names=("a", "b")).explore().save(tmp_path / "flows.html")
     page, errors = pages.opened(browser, tmp_path / "flows.html")
-    page.mouse.move(600, 350)
+    for y in range(346, 355):  # across the thin line
+        if not page.locator(".leaflet-tooltip").count():
+            page.mouse.move(600, y)
+            page.wait_for_timeout(100)
     assert f"Here to {HOSTILE}" in page.inner_text(".leaflet-tooltip")
     assert not errors
 
@@ -83,5 +86,4 @@ def test_a_brush_lights_the_same_rows_on_the_other_side(browser, tmp_path, brush
     page.mouse.move(*before.loc[before["x"].idxmax(), ["x", "y"]])
     assert HOSTILE in page.inner_text("#vg-tooltip-element.visible").replace("\u200b", "")
     assert marks(other)["lit"].tolist() == (before["x"] < cut).tolist()
-    page.screenshot(path="/tmp/moran.png")
     assert not errors

@@ -45,8 +45,7 @@ def test_compound_paths_draw_what_geopandas_does(monkeypatch, outlines):
             shapely.box(1.5, 1.5, 2.5, 2.5),
             shapely.box(0.5, 6, 3, 8, ccw=False),
         ],
-        crs=4326,
-    ).translate(0, 50)
+    )
     frame = gpd.GeoDataFrame({"kind": [*"aaaba"]}, geometry=shapes.boundary if outlines else shapes)
     width = 2 if outlines else 0
     wanted = pixels(frame.spassoc.plot("kind", linewidth=width))

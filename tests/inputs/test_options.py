@@ -84,6 +84,12 @@ OTHER = {
     "bins": [3],
     "by": ["half", "year"],
     "candidates": [["rook"]],
+    "color": ["red"],
+    "labels": ["kind"],
+    "legend_kwds": [{"title": "Key"}],
+    "scale": [1000],
+    "vmax": [99],
+    "vmin": [-9],
     "cmap": ["magma"],
     "colors": [{"no value": "red"}, {"oak": "red"}],
     "column": ["b"],
@@ -145,6 +151,7 @@ OTHER = {
 # These choose how the same answer is reached or where it is drawn, or need a large or faulty frame.
 # Each has a test of its own.
 ELSEWHERE = {"n_jobs", "progress", "missing", "ax", "m", "approximate", "solver", "method"}
+ELSEWHERE |= {"basemap", "missing_kwds", "zorder"}
 # Options that act only on larger or less clear-cut data than these.
 TOO_SMALL = {("correlation", "rng"), ("ava_sweep", "attributes"), ("plot_sweep", "attributes")}
 TOO_SMALL |= set(product(["corridors", "plot_corridors"], ["population", "attributes", "rng"]))
@@ -161,6 +168,8 @@ def said(result):
     """All that a user can see of a result."""
     if hasattr(result, "get_root"):
         return re.sub(r"[0-9a-f]{32}", "", result.get_root().render())
+    if hasattr(result, "to_json") and hasattr(result, "hconcat"):
+        return re.sub(r"view_\w+", "", result.to_json(validate=False))
     if hasattr(result, "adjacency"):
         return result.adjacency.to_csv()
     if isinstance(result, pd.DataFrame | pd.Series):
@@ -220,7 +229,7 @@ def test_mistakes_get_our_own_errors(verb):
     bare = []
     for name in list(inspect.signature(verb).parameters)[1:]:
         is_switch = isinstance(inspect.signature(verb).parameters[name].default, bool)
-        for mistake in MISTAKES[: 2 if is_switch else None]:  # any number is true or false
+        for mistake in MISTAKES[: 2 if is_switch else None][name == "basemap" :]:  # any number is true or false
             try:
                 with warnings.catch_warnings(action="ignore"):
                     verb(subject, **given | {name: mistake})
