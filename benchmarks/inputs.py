@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -85,6 +86,13 @@ def rows_and_streets(n: int) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
     lines = shapely.linestrings(rng.permutation(np.concatenate(ends))[: int(1.7 * n)])
     on = shapely.line_interpolate_point(rng.choice(lines, n), rng.random(n), normalized=True)
     return gpd.GeoDataFrame(geometry=on), gpd.GeoDataFrame(geometry=lines)
+
+
+def many_columns(n: int, columns: int = 2000) -> tuple[gpd.GeoDataFrame, list[str], Any]:
+    """The frame, its columns and its graph."""
+    gdf = polygons(n)[["geometry"]]
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(len(gdf), columns))).add_prefix("g")
+    return gdf.join(table), list(table), gdf.spassoc.weights(transform="row").sparse
 
 
 def lag_model(n: int) -> gpd.GeoDataFrame:

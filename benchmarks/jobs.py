@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -135,173 +136,228 @@ EVENTS = {
     ),
 }
 
-PEERS = EVENTS | {
-    "moran-geoda": Job(
-        "`local_moran`, 999 permutations",
-        POLYGONS,
+
+def tested_map(n: int) -> Any:
+    gdf = POLYGONS(n)[["a", "geometry"]].set_crs(32617, allow_override=True)
+    return gdf.spassoc.local_moran("a", permutations=999)
+
+
+def as_png(ax: Any) -> None:
+    import matplotlib.pyplot as plt
+
+    ax.figure.savefig(io.BytesIO(), format="png")
+    plt.close(ax.figure)
+
+
+def one_product(given: Any) -> Any:
+    gdf, names, w = given
+    z = gdf[names].to_numpy()
+    z = z - z.mean(axis=0)
+    return (z * (w @ z)).sum(axis=0) / (z * z).sum(axis=0)
+
+
+PICTURES = {
+    "plot": Job(
+        "`plot`, saved as PNG",
+        tested_map,
         N,
-        moran,
-        GEODA,
-        partial(peers.geoda_moran, permutations=999),
-    ),
-    "moran-esda": Job(
-        "`local_moran`, 999 permutations",
-        POLYGONS,
-        N,
-        moran,
-        "libpysal and esda",
-        peers.esda_local_moran,
-    ),
-    "moran-9999": Job(
-        "`local_moran`, 9,999 permutations",
-        POLYGONS,
-        N,
-        partial(moran, permutations=9999),
-        GEODA,
-        partial(peers.geoda_moran, permutations=9999),
-    ),
-    "geary": Job(
-        "joint `local_geary`, 5 columns, 999",
-        POLYGONS,
-        N,
-        lambda g: g.spassoc.local_geary(COLUMNS, joint=True, permutations=999)["geary"],
-        GEODA,
-        peers.geoda_geary,
-    ),
-    "md": Job(
-        "`local_md`, 5 columns, 999",
-        POLYGONS,
-        N,
-        md,
-        "pygeoda's joint Geary",
-        peers.geoda_geary,
+        lambda g: as_png(g.spassoc.plot()),
+        "geopandas",
+        lambda g: as_png(g.plot("a_moran_label", legend=True)),
         None,
     ),
-    "md-graph": Job(
-        "`local_md`, rook, 9,999",
-        POLYGONS,
-        N,
-        partial(md, weights="rook", permutations=9999),
-        "libpysal's graph alone",
-        partial(peers.libpysal_graph, rook=True),
+    "explore": Job(
+        "`explore`, as HTML",
+        tested_map,
+        N // 5,
+        lambda g: g.spassoc.explore().get_root().render(),
+        "geopandas",
+        lambda g: g.explore("a_moran_label").get_root().render(),
         None,
-    ),
-    "queen": Job(
-        '`weights("queen")`',
-        POLYGONS,
-        N,
-        lambda g: g.spassoc.weights("queen"),
-        "libpysal",
-        peers.libpysal_graph,
-    ),
-    "rook": Job(
-        '`weights("rook")`',
-        POLYGONS,
-        N,
-        lambda g: g.spassoc.weights("rook"),
-        "libpysal",
-        partial(peers.libpysal_graph, rook=True),
-    ),
-    "global": Job(
-        "`global_moran`, 999, graph given",
-        given(lambda g: "queen"),
-        N,
-        lambda x: x[0].spassoc.global_moran("a", x[1], inference="permutation", permutations=999)[
-            "statistic"
-        ],
-        "esda",
-        lambda x: peers.esda_global_moran(x[0], x[2]),
-    ),
-    "ava-paper": Job(
-        "`ava_oc`, house moves",
-        datasets.house_moves,
-        2066,
-        partial(ava, radius=4000),
-        STEPS,
-        partial(peers.papers_steps, radius=4000),
-    ),
-    "ava": Job(
-        "`ava_oc`, 50 in a circle",
-        partial(inputs.flows, per_circle=50),
-        N,
-        ava,
-        f"{STEPS} (300 flows, scaled)",
-        partial(peers.papers_steps, radius=1000, sample=300),
-    ),
-    "sar-spreg": Job(
-        "`sar`, lag, with errors", inputs.lag_model, 5000, sar, "spreg", peers.spreg_lag, 1e-4
-    ),
-    "sar-r": Job(
-        "`sar`, lag, with errors",
-        inputs.lag_model,
-        N,
-        sar,
-        "spatialreg",
-        peers.spatialreg_lag,
-        1e-4,
-    ),
-    **{
-        f"sar-{name}": Job(
-            f"`sar`, {name}",
-            inputs.lag_model,
-            3000,
-            partial(sar, **options),
-            "spreg's moments" if name == "sac" else "spreg",
-            partial(peers.spreg_fit, name=name),
-            None if name == "sac" else 1e-4,
-        )
-        for name, options in FURTHER_MODELS.items()
-    },
-    "auto": Job(
-        '`local_moran(adjust="fdr")`',
-        POLYGONS,
-        N,
-        lambda g: g.spassoc.local_moran("a", adjust="fdr"),
-        "the same without `adjust`",
-        lambda g: g.spassoc.local_moran("a"),
-        None,
-    ),
-    **{
-        name: Job(
-            f"`{name}`", POLYGONS, N, work, "libpysal's graph alone", peers.libpysal_graph, None
-        )
-        for name, work in {
-            "local_outliers": lambda g: g.spassoc.local_outliers(COLUMNS),
-            "local_losh": lambda g: g.spassoc.local_losh("a"),
-            "local_join_counts": lambda g: g.eval("a = a > 1").spassoc.local_join_counts("a"),
-            "correlation": lambda g: g.spassoc.correlation(["a", "b"]),
-        }.items()
-    },
-    **{
-        f"by-{name}": Job(
-            f"`{name}(by=)`, 100 groups",
-            lambda n: inputs.long_and_wide(n, 100),
-            10_000,
-            partial(lambda both, test: getattr(both[0].spassoc, test)("x", by="step"), test=name),
-            "the same on 100 columns",
-            partial(lambda both, test: getattr(both[1].spassoc, test)(range(100)), test=name),
-            None,
-        )
-        for name in ("local_moran", "global_moran")
-    },
-    "emerging": Job(
-        "`emerging_hot_spots`, 60 steps",
-        lambda n: inputs.long_and_wide(n, 60)[0],
-        10_000,
-        lambda long: long.spassoc.emerging_hot_spots("x", "step"),
-        "esda's `G_Local`, 999",
-        peers.esda_space_time_g,
-        None,
-    ),
-    "eigenvectors": Job(
-        "200 leading eigenvectors",
-        POLYGONS,
-        N,
-        lambda g: g.spassoc.spectrum(k=200).values,
-        "plain `eigsh`",
-        peers.plain_eigsh,
     ),
 }
+
+PEERS = (
+    EVENTS
+    | PICTURES
+    | {
+        "columns": Job(
+            "`global_moran`, 2,000 columns, graph given",
+            inputs.many_columns,
+            3000,
+            lambda given: given[0].spassoc.global_moran(given[1], given[2])["statistic"],
+            "one sparse product for I",
+            one_product,
+        ),
+        "moran-geoda": Job(
+            "`local_moran`, 999 permutations",
+            POLYGONS,
+            N,
+            moran,
+            GEODA,
+            partial(peers.geoda_moran, permutations=999),
+        ),
+        "moran-esda": Job(
+            "`local_moran`, 999 permutations",
+            POLYGONS,
+            N,
+            moran,
+            "libpysal and esda",
+            peers.esda_local_moran,
+        ),
+        "moran-9999": Job(
+            "`local_moran`, 9,999 permutations",
+            POLYGONS,
+            N,
+            partial(moran, permutations=9999),
+            GEODA,
+            partial(peers.geoda_moran, permutations=9999),
+        ),
+        "geary": Job(
+            "joint `local_geary`, 5 columns, 999",
+            POLYGONS,
+            N,
+            lambda g: g.spassoc.local_geary(COLUMNS, joint=True, permutations=999)["geary"],
+            GEODA,
+            peers.geoda_geary,
+        ),
+        "md": Job(
+            "`local_md`, 5 columns, 999",
+            POLYGONS,
+            N,
+            md,
+            "pygeoda's joint Geary",
+            peers.geoda_geary,
+            None,
+        ),
+        "md-graph": Job(
+            "`local_md`, rook, 9,999",
+            POLYGONS,
+            N,
+            partial(md, weights="rook", permutations=9999),
+            "libpysal's graph alone",
+            partial(peers.libpysal_graph, rook=True),
+            None,
+        ),
+        "queen": Job(
+            '`weights("queen")`',
+            POLYGONS,
+            N,
+            lambda g: g.spassoc.weights("queen"),
+            "libpysal",
+            peers.libpysal_graph,
+        ),
+        "rook": Job(
+            '`weights("rook")`',
+            POLYGONS,
+            N,
+            lambda g: g.spassoc.weights("rook"),
+            "libpysal",
+            partial(peers.libpysal_graph, rook=True),
+        ),
+        "global": Job(
+            "`global_moran`, 999, graph given",
+            given(lambda g: "queen"),
+            N,
+            lambda x: x[0].spassoc.global_moran(
+                "a", x[1], inference="permutation", permutations=999
+            )["statistic"],
+            "esda",
+            lambda x: peers.esda_global_moran(x[0], x[2]),
+        ),
+        "ava-paper": Job(
+            "`ava_oc`, house moves",
+            datasets.house_moves,
+            2066,
+            partial(ava, radius=4000),
+            STEPS,
+            partial(peers.papers_steps, radius=4000),
+        ),
+        "ava": Job(
+            "`ava_oc`, 50 in a circle",
+            partial(inputs.flows, per_circle=50),
+            N,
+            ava,
+            f"{STEPS} (300 flows, scaled)",
+            partial(peers.papers_steps, radius=1000, sample=300),
+        ),
+        "sar-spreg": Job(
+            "`sar`, lag, with errors", inputs.lag_model, 5000, sar, "spreg", peers.spreg_lag, 1e-4
+        ),
+        "sar-r": Job(
+            "`sar`, lag, with errors",
+            inputs.lag_model,
+            N,
+            sar,
+            "spatialreg",
+            peers.spatialreg_lag,
+            1e-4,
+        ),
+        **{
+            f"sar-{name}": Job(
+                f"`sar`, {name}",
+                inputs.lag_model,
+                3000,
+                partial(sar, **options),
+                "spreg's moments" if name == "sac" else "spreg",
+                partial(peers.spreg_fit, name=name),
+                None if name == "sac" else 1e-4,
+            )
+            for name, options in FURTHER_MODELS.items()
+        },
+        "auto": Job(
+            '`local_moran(adjust="fdr")`',
+            POLYGONS,
+            N,
+            lambda g: g.spassoc.local_moran("a", adjust="fdr"),
+            "the same without `adjust`",
+            lambda g: g.spassoc.local_moran("a"),
+            None,
+        ),
+        **{
+            name: Job(
+                f"`{name}`", POLYGONS, N, work, "libpysal's graph alone", peers.libpysal_graph, None
+            )
+            for name, work in {
+                "local_outliers": lambda g: g.spassoc.local_outliers(COLUMNS),
+                "local_losh": lambda g: g.spassoc.local_losh("a"),
+                "local_join_counts": lambda g: g.eval("a = a > 1").spassoc.local_join_counts("a"),
+                "correlation": lambda g: g.spassoc.correlation(["a", "b"]),
+            }.items()
+        },
+        **{
+            f"by-{name}": Job(
+                f"`{name}(by=)`, 100 groups",
+                lambda n: inputs.long_and_wide(n, 100),
+                10_000,
+                partial(
+                    lambda both, test: getattr(both[0].spassoc, test)("x", by="step"), test=name
+                ),
+                "the same on 100 columns",
+                partial(lambda both, test: getattr(both[1].spassoc, test)(range(100)), test=name),
+                None,
+            )
+            for name in ("local_moran", "global_moran")
+        },
+        "emerging": Job(
+            "`emerging_hot_spots`, 60 steps",
+            lambda n: inputs.long_and_wide(n, 60)[0],
+            10_000,
+            lambda long: long.spassoc.emerging_hot_spots("x", "step"),
+            "esda's `G_Local`, 999",
+            peers.esda_space_time_g,
+            None,
+        ),
+        "eigenvectors": Job(
+            "200 leading eigenvectors",
+            POLYGONS,
+            N,
+            lambda g: g.spassoc.spectrum(k=200).values,
+            "plain `eigsh`",
+            peers.plain_eigsh,
+        ),
+    }
+)
 
 HARD = {
     "unequal": Job(

@@ -21,7 +21,8 @@ from gpd_spassoc.frames.codes import advise_on_codes
 from gpd_spassoc.graphs import files, links, specs, transforms
 from gpd_spassoc.graphs.specs import CONTIGUITY, Spec, Weights
 from gpd_spassoc.pipeline import results
-from gpd_spassoc.pipeline.running import GlobalTest, LocalTest
+from gpd_spassoc.pipeline.running import LocalTest
+from gpd_spassoc.pipeline.whole_map import GlobalTest
 from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse, Vector, row_sums
 from gpd_spassoc.stats.association import global_, local, mahalanobis
 from gpd_spassoc.stats.inference.pvalues import Family, Scores

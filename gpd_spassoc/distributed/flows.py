@@ -40,7 +40,7 @@ NO_CELL = -1
 Read = Callable[[pd.DataFrame], MovingFlows]  # of a partition
 
 
-class _Reader(NamedTuple):
+class Reader(NamedTuple):
     """Reads every partition with the names that were given for the whole frame."""
 
     naming: Naming
@@ -48,13 +48,13 @@ class _Reader(NamedTuple):
     names: Any
 
     @classmethod
-    def of(cls, source: Source) -> _Reader:
+    def of(cls, source: Source) -> Reader:
         """An empty frame cannot show that columns of objects hold points, so look at some rows."""
         reader = cls(source.naming, source.zones, source.names)
         try:
             reader.source(source.frame._meta).end_columns()
         except ValueError:
-            found = reader.source(_first_rows(source.frame)).end_columns()
+            found = reader.source(first_rows(source.frame)).end_columns()
             assert found is not None
             return reader._replace(
                 naming=source.naming._replace(origin=found[0], destination=found[1])
@@ -68,20 +68,20 @@ class _Reader(NamedTuple):
         return source
 
 
-def _first_rows(frame: Any) -> pd.DataFrame:
+def first_rows(frame: Any) -> pd.DataFrame:
     return frame.partitions[0].map_partitions(pd.DataFrame.head, 1000, meta=frame._meta).compute()
 
 
 def run_vectors(frame: Any, source: Source, missing: str) -> Any:
-    reader = _Reader.of(source)
+    reader = Reader.of(source)
     crs = reader.source(frame._meta).ends().crs
     if crs is not None and crs.is_projected:
-        units.warn_if_distorted(reader.source(_first_rows(frame)).ends().origin, crs)
+        units.warn_if_distorted(reader.source(first_rows(frame)).ends().origin, crs)
     add = functools.partial(_vectors, reader, missing)
     return frame.map_partitions(add, meta=add(frame._meta), enforce_metadata=False)
 
 
-def _vectors(reader: _Reader, missing: str, part: pd.DataFrame) -> pd.DataFrame:
+def _vectors(reader: Reader, missing: str, part: pd.DataFrame) -> pd.DataFrame:
     source = reader.source(part)
     ends = source.ends()
     if missing == "raise":  # a warning from each partition would only be noise
@@ -142,7 +142,7 @@ def _extremes(flows: pd.DataFrame, space: Space, measure: str) -> pd.DataFrame:
 def run_ava(frame: Any, source: Source, radius: Distance, by: Any, options: AvaOptions) -> Any:
     """Summarise the flows now, and return a lazy frame that tests them tile by tile."""
     routing.refuse_groups(by)
-    frame, reader = routing.pinned(frame), _Reader.of(source)
+    frame, reader = routing.pinned(frame), Reader.of(source)
     read = functools.partial(_read, reader, options)
     if options["null"] == "gravity" or options["weighted"]:
         raise NotImplementedError(
@@ -186,7 +186,7 @@ def run_ava(frame: Any, source: Source, radius: Distance, by: Any, options: AvaO
     return routing.annotated(frame, layout, work, options["n_jobs"], settled)
 
 
-def _read(reader: _Reader, options: AvaOptions, part: pd.DataFrame) -> MovingFlows:
+def _read(reader: Reader, options: AvaOptions, part: pd.DataFrame) -> MovingFlows:
     return ava.read(reader.source(part), options)
 
 
@@ -229,7 +229,7 @@ class _Circles:
 class _AvaJob:
     """What each tile computes, and how its scores become columns."""
 
-    reader: _Reader
+    reader: Reader
     options: AvaOptions
     test: Ava
     radius: float

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from gpd_spassoc._messages import advise, counted
-from gpd_spassoc.stats.arrays import Vector
+from gpd_spassoc.stats.arrays import Matrix, Vector
 
 # Runs of nines, the US census's runs of other digits, and the ends of the integer types.
 NO_DATA = r"-99|-?999+(\.9+)?|-(\d)\2{5,}|-3276[78]|32767|65535|-214748364[78]|2147483647"
@@ -35,6 +35,14 @@ def advise_on_codes(values: Vector, name: Hashable) -> None:
                 f"Column {name!r} holds {code:.10g} in {rows}, and otherwise runs from {low:.4g} "
                 f"to {high:.4g}. If that is a code for missing data, replace it with NaN."
             )
+
+
+def advise_on_many(table: Matrix, low: Vector, high: Vector, names: Sequence[Hashable]) -> None:
+    """The same for each column, given their extremes. Few need a closer look."""
+    sharing = np.maximum((table == low).sum(axis=0), (table == high).sum(axis=0))
+    for j, name in enumerate(names):
+        if sharing[j] >= FEWEST_SHARING or _is_usual_code(low[j]) or _is_usual_code(high[j]):
+            advise_on_codes(table[:, j], name)
 
 
 def _is_usual_code(value: float) -> bool:

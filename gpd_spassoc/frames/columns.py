@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -28,8 +29,8 @@ def refuse_lazy(frame: Any) -> None:
     if hasattr(type(frame), "npartitions"):
         raise NotImplementedError(
             "This method does not run on Dask. Those that do are local_md, local_moran, "
-            "local_geary, local_g, global_moran, and flows' ava_oc and vectors. For the others, "
-            "filter or aggregate the frame and .compute() it first."
+            "local_geary, local_g, global_moran, to_grid, to_zones, and flows' aggregate, ava_oc "
+            "and vectors. For the others, filter or aggregate the frame and .compute() it first."
         )
 
 
@@ -43,7 +44,7 @@ def column_names(frame: pd.DataFrame, cols: Columns) -> list[Hashable]:
     names: list[Any] = [cols] if single else list(cols)  # type: ignore[arg-type]
     if not names:
         raise ValueError("Name at least one column.")
-    have = list(frame.columns)
+    have, named = Counter(frame.columns), Counter[Hashable]()
     for name in names:
         if not pd.api.types.is_hashable(name):
             raise TypeError(f"Give column names, not {shown(name)}.")
@@ -56,11 +57,10 @@ def column_names(frame: pd.DataFrame, cols: Columns) -> list[Hashable]:
                 else f"The columns are {listed(have, most=20)}."
             )
             raise UnknownColumn(f"There is no column {name!r}. {hint}")
-        if have.count(name) > 1:
-            raise ValueError(
-                f"The frame has {have.count(name)} columns named {name!r}. Rename them."
-            )
-        if names.count(name) > 1:
+        if have[name] > 1:
+            raise ValueError(f"The frame has {have[name]} columns named {name!r}. Rename them.")
+        named[name] += 1
+        if named[name] > 1:
             raise ValueError(f"Column {name!r} is named more than once. Name each column once.")
     return names
 

@@ -191,6 +191,19 @@ def outline(area: Any, crs: Crs) -> shapely.Geometry:
     return whole
 
 
+def with_short_edges(area: shapely.Geometry) -> shapely.Geometry:
+    """So that they can bend on another plane."""
+    return shapely.segmentize(area, np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max() / 500)
+
+
+def is_inside(xy: Matrix, area: shapely.Geometry, crs: Crs) -> Mask:
+    own = shapely.transform(area, np.asarray)  # threads cannot share a prepared shape
+    shapely.prepare(own)
+    return np.any(
+        [shapely.intersects_xy(own, xy[:, 0] + turn, xy[:, 1]) for turn in turns(crs)], axis=0
+    )
+
+
 def area_of(area: Any, crs: Crs) -> float:
     """A study area, given as a number or as polygons, in squared distance units."""
     if isinstance(area, int | float | np.number | str):

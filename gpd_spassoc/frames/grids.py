@@ -62,9 +62,9 @@ class Canvas(NamedTuple):
         return np.column_stack(self.to_plane.transform(x, y, direction=direction))[: len(xy)]
 
 
-def occupied(xy: Matrix, crs: Crs, size: float) -> tuple[Vector, Indices]:
+def occupied(xy: Matrix, canvas: Canvas) -> tuple[Vector, Indices]:
     """The hexagons that hold a point, and each point's."""
-    grid, canvas = SHAPES["hexagon"], Canvas.of(xy, crs, size)
+    grid = SHAPES["hexagon"]
     cells = grid.holding(canvas.forward(xy))
     first, cell = distinct_rows(cells[:, ::-1])
     return shapely.transform(shapely.polygons(grid.outlines(cells[first])), canvas.back), cell
@@ -77,8 +77,7 @@ def cover(
 
     The results are the cells, the share of each that is inside, and each point's cell or -1.
     """
-    if area is not None:  # its edges will bend
-        area = shapely.segmentize(area, np.ptp(np.reshape(area.bounds, (2, 2)), axis=0).max() / 500)
+    area = None if area is None else geometry.with_short_edges(area)
     canvas = Canvas.of(xy if area is None else shapely.get_coordinates(area), crs, size)
     points = canvas.forward(xy)
     if area is None:
@@ -86,14 +85,7 @@ def cover(
         inside = np.ones(len(xy), bool)
     else:
         region = shapely.make_valid(shapely.transform(area, canvas.forward))
-        shapely.prepare(area)
-        inside = np.any(
-            [
-                shapely.intersects_xy(area, xy[:, 0] + turn, xy[:, 1])
-                for turn in geometry.turns(crs)
-            ],
-            axis=0,
-        )
+        inside = geometry.is_inside(xy, area, crs)
 
     bounds = np.reshape(region.bounds, (2, 2))
     count = np.prod(np.ptp(bounds, axis=0) / (1, grid.row_height) + 1)

@@ -91,7 +91,7 @@ def _own_periods(found: pd.Index, events: int, name: Hashable) -> tuple[Indices,
 
 def _resampled(found: pd.Index, events: int, freq: str, name: Hashable) -> tuple[Indices, pd.Index]:
     """The bins of pandas' `resample`, for times in order. Each is named by its start."""
-    offset = _offset(freq)
+    offset = offset_of(freq)
     own = coded[0] if (coded := as_periods(found)) else found
     if not isinstance(own, pd.PeriodIndex | pd.DatetimeIndex):
         raise ValueError(f"freq= needs dates or years, and {name!r} holds {listed(found[:2])}.")
@@ -121,7 +121,7 @@ def _resampled(found: pd.Index, events: int, freq: str, name: Hashable) -> tuple
     return period, starts
 
 
-def _offset(freq: Any) -> Any:
+def offset_of(freq: Any) -> Any:
     try:
         alias = re.sub(r"(?<![A-Z-])[YAQM]$", lambda old: OLD_ALIASES[old[0]], freq)
         offset = to_offset(alias)

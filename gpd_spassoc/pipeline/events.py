@@ -7,11 +7,16 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import shapely
 
-from gpd_spassoc._messages import check_size, listed
-from gpd_spassoc.frames import columns, geometry, periods, times
+from gpd_spassoc._messages import advise, check_size, counted, listed
+from gpd_spassoc.frames import assignment, columns, geometry, periods, times, units
 from gpd_spassoc.frames.columns import Columns
-from gpd_spassoc.stats.arrays import Indices, pair_keys
+from gpd_spassoc.frames.units import Crs, Distance
+from gpd_spassoc.pipeline import lazy
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, pair_keys
+from gpd_spassoc.stats.space import EDGE
 
 MOST_ROWS = 3e7
 
@@ -22,11 +27,13 @@ class Events:
     def __init__(
         self,
         gdf: gpd.GeoDataFrame,
+        places: tuple[Any, ...],
         time: Hashable | None,
         freq: str | None,
         sums: Columns | None,
         missing: str,
     ) -> None:
+        gdf = lazy.fewer_events(gdf, places, time, freq, sums, missing)
         shapes, self.crs = geometry.shapes_of(gdf)
         self.gdf, self.freq, self.missing = gdf, freq, missing
         self.time = None if time is None else columns.column_name(gdf, time)
@@ -35,9 +42,9 @@ class Events:
             raise ValueError("freq= is the length of a period, so it needs time=.")
         self.when = None if time is None else times.parsed(gdf[self.time])
         keep = geometry.present(shapes) & (self.when is None or self.when.notna().to_numpy())
-        columns.report_missing(int((~keep).sum()), "values or geometry", missing)
+        columns.report_missing(int(lazy.copies(gdf)[~keep].sum()), "values or geometry", missing)
         columns.check_rows(int(keep.sum()), ["geometry"], least=1)
-        self.rows = np.flatnonzero(keep)
+        self.rows, self.copies = np.flatnonzero(keep), lazy.copies(gdf)[keep]
         self.xy = geometry.centers(shapes[keep], self.crs)
 
     def check_names(self, own: Iterable[Hashable], table: str) -> None:
@@ -58,10 +65,54 @@ class Events:
             check_size("This table", float(places) * len(every), "rows", MOST_ROWS, way_out, 60)
             of_row, table[self.time] = np.tile(of_row, len(every)), every.repeat(places)
             row = pair_keys(period, row, places)
-        table["count"] = np.bincount(row, minlength=len(of_row))
+        table["count"] = np.bincount(row, self.copies[place >= 0], len(of_row)).astype(np.int64)
         for name in self.sums:
             values = columns.numbers(self.gdf[name])[events]
             if unknown := int(np.isnan(values).sum()):
                 columns.report_missing(unknown, f"values of {name!r}, from its sums", self.missing)
             table[name] = np.bincount(row, np.nan_to_num(values), len(of_row))
         return of_row, table
+
+
+def zone_of_each(
+    xy: Matrix, crs: Crs, zones: gpd.GeoDataFrame, max_distance: Distance | None
+) -> Indices:
+    """The polygon that holds each event, or the nearest line or point; or -1."""
+    shapes, labels = np.asarray(geometry.other_shapes(zones, crs, "zones").array), zones.index
+    reach = (
+        None
+        if max_distance is None
+        else units.distance(max_distance, crs, "max_distance", zero=True)
+    )
+    there = geometry.present(shapes)
+    if not there.any():
+        raise ValueError("zones= has no shapes.")
+    units.space_of(xy, crs)  # which refuses coordinates that cannot be
+    zone, are_polygons = np.full(len(xy), -1), geometry.mostly_polygons(shapes[there])
+    if are_polygons:
+        zone = assignment.holding(xy, shapes, crs, labels)
+    else:
+        shapes = _each_once(shapes, np.flatnonzero(there), labels)
+    if (reach is not None or not are_polygons) and len(left := np.flatnonzero(zone < 0)):
+        nearest, away = assignment.nearest(xy[left], shapes, crs)
+        if reach is None:
+            unit = units.unit_name(crs)
+            assignment.warn_if_far(away, shapes[there], crs, unit, "event", "zone")
+        zone[left] = nearest if reach is None else np.where(away <= reach * EDGE, nearest, -1)
+    return zone
+
+
+def _each_once(shapes: Vector, there: Indices, labels: pd.Index) -> Vector:
+    """Lines or points, with None for copies and for lines of no length."""
+    there = there[np.argsort(np.array(list(map(str, labels[there]))), kind="stable")]
+    if (has_length := shapely.length(shapes[there]) > 0).any():
+        there = there[has_length | (shapely.get_dimensions(shapes[there]) == 0)]
+    if (again := geometry.copies(shapes[there])).any():
+        advise(
+            f"Found {counted(int(again.sum()), 'zone')} with the same shape as another, as when a "
+            "street is given in both directions. The copies get no events, and their zeros would "
+            "weaken a test. Keep one of each first: lines[~lines.normalize().duplicated()]."
+        )
+    kept = np.full(len(shapes), None, object)
+    kept[there[~again]] = shapes[there[~again]]
+    return kept

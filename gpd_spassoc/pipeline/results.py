@@ -11,7 +11,14 @@ import pandas as pd
 from gpd_spassoc._messages import advise, counted
 from gpd_spassoc.pipeline.options import LabelOptions
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector
-from gpd_spassoc.stats.inference.pvalues import Family, GlobalOutcome, LocalOutcome, Scores
+from gpd_spassoc.stats.inference.pvalues import (
+    Family,
+    GlobalOutcome,
+    LocalOutcome,
+    Scores,
+    normal,
+    z_score,
+)
 
 # Codes that count from the end of any method's categories.
 NOT_SIGNIFICANT, UNTESTED, MISSING = -3, -2, -1
@@ -132,3 +139,18 @@ def global_table(
     labels = None if index is None else pd.Index(list(index), tupleize_cols=False)
     figures = dict(zip(names, np.array(rows, float).T, strict=True))
     return pd.DataFrame(figures | {"n": np.broadcast_to(n, len(rows))}, labels)
+
+
+def normal_table(
+    statistic: Vector,
+    mean: Vector,
+    variance: Vector,
+    alternative: str,
+    n: int,
+    index: list[Hashable],
+) -> pd.DataFrame:
+    """The same for many tests that use the normal curve."""
+    z = z_score(statistic - mean, variance)
+    figures = {"statistic": statistic, "expected": mean, "std": np.sqrt(variance), "z": z}
+    figures |= {"p": normal(z).p(alternative)}
+    return pd.DataFrame(figures | {"n": n}, pd.Index(index, tupleize_cols=False))

@@ -1,6 +1,6 @@
-"""The steps that all local tests share, and all global ones.
+"""The steps that all local tests share.
 
-A verb only describes its test. `run_local` and `run_global` carry it out on a frame in memory,
+A verb only describes its test. `run_local` carries it out on a frame in memory,
 and `distributed` registers other ways to carry out the same description.
 """
 
@@ -20,12 +20,11 @@ from gpd_spassoc.frames import notes
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns, column_names
 from gpd_spassoc.graphs.specs import Weights
-from gpd_spassoc.graphs.transforms import full_weights, transform
+from gpd_spassoc.graphs.transforms import transform
 from gpd_spassoc.pipeline import groups, results
 from gpd_spassoc.pipeline.groups import Inputs
 from gpd_spassoc.pipeline.options import (
     CrossProductOptions,
-    GlobalOptions,
     LabelOptions,
     plan_of,
 )
@@ -35,11 +34,10 @@ from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Sparse
 from gpd_spassoc.stats.association import local
 from gpd_spassoc.stats.inference.adaptive import AdaptiveDraws
 from gpd_spassoc.stats.inference.neighborhoods import ColumnSummary, Neighborhoods
-from gpd_spassoc.stats.inference.pvalues import Family, GlobalOutcome, LocalOutcome, Plan, Scores
+from gpd_spassoc.stats.inference.pvalues import Family, LocalOutcome, Plan, Scores
 from gpd_spassoc.stats.space import Space
 
 LocalStatistic = Callable[[Neighborhoods, Plan], LocalOutcome]
-GlobalStatistic = Callable[[Matrix, Sparse, Plan], GlobalOutcome]
 
 
 def each_column(gdf: pd.DataFrame, cols: Columns, suffix: str, name: str | None) -> Inputs:
@@ -164,35 +162,3 @@ def _local_columns(
         scores = results.expand(scores, rows, len(gdf))
         new |= test.columns(name, scores, Family.of(scores["p"]))
     return new
-
-
-@dataclass(frozen=True)
-class GlobalTest:
-    statistic: GlobalStatistic
-    inputs: Inputs
-    options: GlobalOptions
-    inference: str | None  # as the user gave it
-    plan: Plan
-    star: bool = False
-
-
-@functools.singledispatch
-def run_global(gdf: gpd.GeoDataFrame, test: GlobalTest, weights: Weights) -> pd.DataFrame:
-    on_one_map = functools.partial(_global_table, test)
-    return groups.tabulated(
-        gdf, weights, test.inputs, on_one_map, test.options["by"], test.options["missing"]
-    )
-
-
-def _global_table(
-    test: GlobalTest, gdf: gpd.GeoDataFrame, weights: Weights, inputs: Inputs
-) -> pd.DataFrame:
-    rows = Rows(gdf, test.options["missing"])
-    taken = rows.take(list(inputs.values()))
-    outcomes = []
-    graphs = rows.graphs(taken, weights, diagonal=test.star)
-    for cases, graph in zip(taken, graphs, strict=True):
-        w = full_weights(graph, test.options["transform"], star=test.star)
-        outcomes.append(test.statistic(cases.values, w, test.plan))
-    sizes = [len(cases.values) for cases in taken]
-    return results.global_table(outcomes, test.options["alternative"], sizes, inputs)

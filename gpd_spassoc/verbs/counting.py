@@ -5,21 +5,19 @@ from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import scipy
 import shapely
 
 from gpd_spassoc._messages import advise, check_between, counted, warn
-from gpd_spassoc.frames import assignment, columns, geometry, grids, lines, notes, units
+from gpd_spassoc.frames import columns, geometry, grids, lines, notes, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Distance
-from gpd_spassoc.pipeline.events import Events
+from gpd_spassoc.pipeline.events import Events, zone_of_each
 from gpd_spassoc.pipeline.options import Missing
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats import tessellation
 from gpd_spassoc.stats.arrays import Indices, Vector
-from gpd_spassoc.stats.space import EDGE
 
 
 @verb()
@@ -61,7 +59,7 @@ def to_grid(
         >>> list(cells), cells["count"].sum().item()
         (['cell', 'count', 'PRICE', 'geometry', 'coverage'], 0)
     """
-    events = Events(gdf, time, freq, sums, missing)
+    events = Events(gdf, (size, shape, area), time, freq, sums, missing)
     events.check_names(["cell", "geometry"], "The grid has")
     columns.check_rows(len(events.xy), ["geometry"], least=2)
     outline = None if area is None else geometry.outline(area, events.crs)
@@ -74,8 +72,11 @@ def to_grid(
     if (cell < 0).all():
         raise ValueError("No event lies in area=. Check the CRS of each.")
     if (cell < 0).any():
-        warn(f"Left out {counted(int((cell < 0).sum()), 'event')} outside area=.")
-    enough, counts = coverage >= min_coverage - 1e-9, np.bincount(cell[cell >= 0], None, len(cells))
+        warn(f"Left out {counted(int(events.copies[cell < 0].sum()), 'event')} outside area=.")
+    enough, counts = (
+        coverage >= min_coverage - 1e-9,
+        np.bincount(cell[cell >= 0], events.copies[cell >= 0], len(cells)),
+    )
     if not counts[enough].any():
         raise ValueError(
             f"No event is in a cell with min_coverage={min_coverage}. Use smaller cells."
@@ -137,10 +138,11 @@ def to_zones(
         >>> streets["count"].sum().item()
         287
     """
-    events = Events(gdf, time, freq, sums, missing)
     if isinstance(zones, gpd.GeoSeries):
         zones = gpd.GeoDataFrame(geometry=zones)
-    geometry.shapes_of(zones, "zones=")
+    shapes = geometry.shapes_of(zones, "zones=")[0]
+    events = Events(gdf, (zones, max_distance), time, freq, sums, missing)
+    zone = zone_of_each(events.xy, events.crs, zones, max_distance)
     if time is not None:
         ids = [name or "zone" for name in zones.index.names]
         is_a_column = zones.index.nlevels == 1 and zones.index.name in zones.columns
@@ -149,24 +151,15 @@ def to_zones(
             ids = [f"{name}_{k}" if taken.count(name) > 1 else name for k, name in enumerate(ids)]
         zones = zones.reset_index(drop=is_a_column, names=None if is_a_column else ids)
     events.check_names(zones.columns, "The frame of zones has")
-    shapes = np.asarray(geometry.other_shapes(zones, events.crs, "zones").array)
-    reach = (
-        None
-        if max_distance is None
-        else units.distance(max_distance, events.crs, "max_distance", zero=True)
-    )
-    zone = _zone_of_each(
-        events, shapes, zones.index if time is None else pd.Index(zones.iloc[:, 0]), reach
-    )
     if (zone < 0).all():
         raise ValueError("No event lies in zones=, or within max_distance=. Check the CRS of each.")
     if (zone < 0).any():
         why = (
             "in no zone. To take in near ones, pass max_distance="
-            if reach is None
+            if max_distance is None
             else "beyond max_distance="
         )
-        warn(f"Left out {counted(int((zone < 0).sum()), 'event')} {why}.")
+        warn(f"Left out {counted(int(events.copies[zone < 0].sum()), 'event')} {why}.")
     of_row, table = events.tally(zone, len(zones))
     if (nowhere := ~geometry.present(shapes)).any():
         columns.report_missing(int(nowhere.sum()), "shapes in zones=, from the counts", missing)
@@ -178,41 +171,6 @@ def to_zones(
     result = annotate(zones.iloc[of_row].reset_index(drop=True), table)
     notes.stamp_details(result, notes.PLACES, {"ids": list(map(str, ids))})
     return result
-
-
-def _zone_of_each(events: Events, shapes: Vector, labels: pd.Index, reach: float | None) -> Indices:
-    there = geometry.present(shapes)
-    if not there.any():
-        raise ValueError("zones= has no shapes.")
-    units.space_of(events.xy, events.crs)  # which refuses coordinates that cannot be
-    zone, are_polygons = np.full(len(events.xy), -1), geometry.mostly_polygons(shapes[there])
-    if are_polygons:
-        zone = assignment.holding(events.xy, shapes, events.crs, labels)
-    else:
-        shapes = _each_once(shapes, np.flatnonzero(there), labels)
-    if (reach is not None or not are_polygons) and len(left := np.flatnonzero(zone < 0)):
-        nearest, away = assignment.nearest(events.xy[left], shapes, events.crs)
-        if reach is None:
-            unit = units.unit_name(events.crs)
-            assignment.warn_if_far(away, shapes[there], events.crs, unit, "event", "zone")
-        zone[left] = nearest if reach is None else np.where(away <= reach * EDGE, nearest, -1)
-    return zone
-
-
-def _each_once(shapes: Vector, there: Indices, labels: pd.Index) -> Vector:
-    """Lines or points, with None for copies and for lines of no length."""
-    there = there[np.argsort(np.array(list(map(str, labels[there]))), kind="stable")]
-    if (has_length := shapely.length(shapes[there]) > 0).any():
-        there = there[has_length | (shapely.get_dimensions(shapes[there]) == 0)]
-    if (again := geometry.copies(shapes[there])).any():
-        advise(
-            f"Found {counted(int(again.sum()), 'zone')} with the same shape as another, as when a "
-            "street is given in both directions. The copies get no events, and their zeros would "
-            "weaken a test. Keep one of each first: lines[~lines.normalize().duplicated()]."
-        )
-    kept = np.full(len(shapes), None, object)
-    kept[there[~again]] = shapes[there[~again]]
-    return kept
 
 
 @verb()

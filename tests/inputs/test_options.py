@@ -229,7 +229,9 @@ def test_mistakes_get_our_own_errors(verb):
     bare = []
     for name in list(inspect.signature(verb).parameters)[1:]:
         is_switch = isinstance(inspect.signature(verb).parameters[name].default, bool)
-        for mistake in MISTAKES[: 2 if is_switch else None][name == "basemap" :]:  # any number is true or false
+        for mistake in MISTAKES[: 2 if is_switch else None][
+            name == "basemap" :
+        ]:  # any number is true or false
             try:
                 with warnings.catch_warnings(action="ignore"):
                     verb(subject, **given | {name: mistake})

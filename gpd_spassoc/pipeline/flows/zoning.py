@@ -17,6 +17,7 @@ from gpd_spassoc.frames.flows import naming
 from gpd_spassoc.frames.flows.tables import Ends, Source
 from gpd_spassoc.frames.flows.zones import Zones, zones_of_ids
 from gpd_spassoc.models.trips import Zoned
+from gpd_spassoc.pipeline import lazy
 from gpd_spassoc.stats.arrays import Indices, Matrix, distinct_rows
 from gpd_spassoc.stats.space import Space
 
@@ -69,13 +70,13 @@ def of_any_kind(source: Source, zones: Any) -> Zoning:
     if isinstance(zones, pd.DataFrame | gpd.GeoSeries):
         return in_zones(source, zones)
     places = source.known_zones() if isinstance(zones, str) else None
-    if places is not None and zones in places.frame.columns:
+    if places is not None and is_a_column(source, zones):
         zones = places.frame[zones]
     if isinstance(zones, Mapping | pd.Series):
         return _in_larger_zones(own_places(source), pd.Series(zones), source.naming.omit_unknown)
     if zones is None:
         return own_places(source)
-    if isinstance(zones, numbers.Real) or (isinstance(zones, str) and zones.strip()[:1].isdigit()):
+    if is_a_size(zones) or isinstance(zones, grids.Canvas):
         return _in_cells(source.ends(), zones)
     known = [] if places is None else places.frame.select_dtypes(exclude="geometry").columns
     hint = (
@@ -87,6 +88,17 @@ def of_any_kind(source: Source, zones: Any) -> Zoning:
         "zones= takes polygons, a mapping from ids to larger zones, a column of the zones, or a "
         f"cell size such as '500 m'; not {shown(zones)}. {hint} To keep groups of rows apart, use "
         "by=."
+    )
+
+
+def is_a_column(source: Source, zones: Any) -> bool:
+    places = source.known_zones() if isinstance(zones, str) else None
+    return places is not None and zones in places.frame.columns
+
+
+def is_a_size(zones: Any) -> bool:
+    return isinstance(zones, numbers.Real) or (
+        isinstance(zones, str) and zones.strip()[:1].isdigit()
     )
 
 
@@ -123,7 +135,9 @@ def _in_cells(ends: Ends, size: Any) -> Zoning:
         raise ValueError("The table has no flow with both its ends.")
     if ends.crs is None:
         units.check_lengths(xy, None)
-    cells, cell = grids.occupied(xy, ends.crs, units.distance(size, ends.crs, "zones"))
+    if not isinstance(canvas := size, grids.Canvas):  # Dask has made its own
+        canvas = grids.Canvas.of(xy, ends.crs, units.distance(size, ends.crs, "zones"))
+    cells, cell = grids.occupied(xy, canvas)
     sides = np.full((2, len(ends.known)), -1)
     sides[:, ends.known] = cell.reshape(2, -1)
     return Zoning(
@@ -182,7 +196,9 @@ def at_stations(source: Source, remedy: str = NEEDS_ZONES) -> Zoning:
         station = np.where(known, np.concatenate(sides), -1)
     else:
         first, site = distinct_rows(xy[known])
-        if len(first) > min(known.sum() / ENDS_PER_STATION, naming.MOST_ZONES):
+        if len(first) > min(
+            np.tile(lazy.copies(source.frame), 2)[known].sum() / ENDS_PER_STATION, naming.MOST_ZONES
+        ):
             raise ValueError(
                 f"These {len(ends.origin):,} flows end at {len(first):,} different places, so "
                 f"they are not between stations. {remedy}"

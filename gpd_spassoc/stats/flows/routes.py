@@ -77,17 +77,19 @@ class Routes:
         place, runs, first, after = _circles_as_runs(destinations, self.radius)
         leaving = row_sums(trips)
         counts = np.zeros((len(layers), trips.nnz))
+        dtype = float if self._cells is None else np.float32  # on cells, seven digits are plenty
+        layers = [layer.astype(dtype) for layer in layers]
 
         def count_tile(tile: Indices) -> None:
             others, inside, entries, circle = self._circles(tile)
-            inside = inside.T.astype(float, order="C")
+            inside = inside.T.astype(dtype, order="C")
             ends = trips.indices[entries]
             lengths = runs[ends + 1] - runs[ends]
             each_run = ranges(runs[ends], lengths)
             circle = circle.repeat(lengths)
             for number, (total, layer) in enumerate(zip(counts, layers, strict=True)):
                 own = (others[:, None] == tile) / leaving[tile] if number in simulated else 0
-                weights = inside - own
+                weights = (inside - own).astype(dtype, copy=False)
                 bounds = first[each_run], after[each_run]
                 in_runs = _sums_in_runs(layer[others], place, weights, circle, *bounds)
                 total[entries] = np.add.reduceat(in_runs, np.cumsum(lengths) - lengths)
@@ -151,6 +153,7 @@ def _sums_in_runs(
         stretch = np.cumsum(np.bincount(edges, minlength=len(place)))[place][trips.indices]
     shape = trips.shape[0], len(edges) + 1
     totals = scipy.sparse.csr_array((trips.data, stretch, trips.indptr), shape).T @ weights
+    totals = totals.astype(float, copy=False)
     np.cumsum(totals, axis=0, out=totals)
     return totals[edge[len(first) :], circle] - totals[edge[: len(first)], circle]
 

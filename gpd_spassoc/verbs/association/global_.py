@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
-from typing import Annotated, Literal, TypeAlias, Unpack
+from typing import Annotated, Any, Literal, TypeAlias, Unpack
 
 import geopandas as gpd
 import pandas as pd
@@ -14,9 +14,11 @@ from gpd_spassoc.pipeline import nulls
 from gpd_spassoc.pipeline.nulls import Statistic
 from gpd_spassoc.pipeline.options import DrawOptions, GlobalOptions, Transform, plan_of
 from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
-from gpd_spassoc.pipeline.running import GlobalStatistic, GlobalTest, Inputs, run_global
+from gpd_spassoc.pipeline.running import Inputs
 from gpd_spassoc.pipeline.verb import INHERITED, Option, verb
-from gpd_spassoc.stats.association import global_
+from gpd_spassoc.pipeline.whole_map import GlobalStatistic, GlobalTest, run_global
+from gpd_spassoc.stats.association import global_, many
+from gpd_spassoc.stats.inference.pvalues import Family
 
 TABLE = (
     "A row for each column: the `statistic`, what is `expected` with no pattern and its `std`, "
@@ -44,6 +46,22 @@ RatioInference: TypeAlias = Annotated[
 ]
 
 
+class ColumnOptions(GlobalOptions, total=False):
+    adjust: Annotated[
+        Literal["fdr", "bonferroni"] | None,
+        Option(
+            None, 'Add `q`: p corrected over all columns and groups, by `"fdr"` or `"bonferroni"`.'
+        ),
+    ]
+
+
+AT_ONCE: dict[Any, Any] = {
+    global_.moran: many.moran,
+    global_.geary: many.geary,
+    global_.lee: many.lee,
+}
+
+
 def _each(gdf: gpd.GeoDataFrame, cols: Columns) -> Inputs:
     return {name: [name] for name in column_names(gdf, cols)}
 
@@ -52,11 +70,25 @@ def _test(
     statistic: GlobalStatistic,
     inputs: Inputs,
     inference: str | None,
-    options: GlobalOptions,
+    options: ColumnOptions,
     *,
     star: bool = False,
 ) -> GlobalTest:
-    return GlobalTest(statistic, inputs, options, inference, plan_of(inference, options), star)
+    return GlobalTest(
+        statistic,
+        inputs,
+        options,
+        inference,
+        plan_of(inference, options),
+        star,
+        AT_ONCE.get(statistic),
+    )
+
+
+def _run(gdf: gpd.GeoDataFrame, test: GlobalTest, weights: Weights) -> pd.DataFrame:
+    table, adjust = run_global(gdf, test, weights), dict(test.options)["adjust"]
+    p = table["p"].to_numpy()
+    return table if adjust is None else table.assign(q=Family.of(p).adjusted(p, str(adjust)))
 
 
 @verb("Moran", "Cliff and Ord", "Wartenberg", returns=TABLE)
@@ -67,7 +99,7 @@ def global_moran(
     *,
     against: Hashable | None = None,
     inference: RatioInference = None,
-    **options: Unpack[GlobalOptions],
+    **options: Unpack[ColumnOptions],
 ) -> pd.DataFrame:
     """Moran's `I = n / (S0 sum z^2) * sum w_ij z_i z_j`. It is large where neighbours are alike.
 
@@ -82,11 +114,11 @@ def global_moran(
         HOVAL       0.18    -0.021  0.091  2.207  0.027  49
     """
     if against is None:
-        return run_global(gdf, _test(global_.moran, _each(gdf, cols), inference, options), weights)
+        return _run(gdf, _test(global_.moran, _each(gdf, cols), inference, options), weights)
     if inference in global_.FOR_NORMAL_DATA:
         raise ValueError("With against=, use inference='randomization' or 'permutation'.")
     inputs: Inputs = {col: [col, column_name(gdf, against)] for col in column_names(gdf, cols)}
-    return run_global(gdf, _test(global_.bivariate_moran, inputs, inference, options), weights)
+    return _run(gdf, _test(global_.bivariate_moran, inputs, inference, options), weights)
 
 
 @verb("Geary", returns=TABLE)
@@ -96,7 +128,7 @@ def global_geary(
     weights: Weights = None,
     *,
     inference: RatioInference = None,
-    **options: Unpack[GlobalOptions],
+    **options: Unpack[ColumnOptions],
 ) -> pd.DataFrame:
     """Geary's `c = (n - 1) / (2 S0 sum z^2) * sum w_ij (x_i - x_j)^2`.
 
@@ -108,7 +140,7 @@ def global_geary(
                statistic  expected    std      z    p   n
         CRIME      0.541       1.0  0.097 -4.743  0.0  49
     """
-    return run_global(gdf, _test(global_.geary, _each(gdf, cols), inference, options), weights)
+    return _run(gdf, _test(global_.geary, _each(gdf, cols), inference, options), weights)
 
 
 @verb("Getis and Ord", returns=TABLE, transform="none")
@@ -118,7 +150,7 @@ def global_g(
     weights: Weights = None,
     *,
     inference: GlobalInference = None,
-    **options: Unpack[GlobalOptions],
+    **options: Unpack[ColumnOptions],
 ) -> pd.DataFrame:
     """Getis and Ord's general `G = sum w_ij x_i x_j / sum_{i != j} x_i x_j`, for values from 0 up.
 
@@ -133,7 +165,7 @@ def global_g(
     columns.refuse_lazy(gdf)
     for name in inputs:
         columns.check_amounts(columns.numbers(gdf[name]), name)
-    return run_global(gdf, _test(global_.general_g, inputs, inference, options), weights)
+    return _run(gdf, _test(global_.general_g, inputs, inference, options), weights)
 
 
 @verb("S. Lee", "Lee, Cho and Lee", returns=TABLE)
@@ -143,7 +175,7 @@ def global_s(
     weights: Weights = None,
     *,
     inference: RatioInference = None,
-    **options: Unpack[GlobalOptions],
+    **options: Unpack[ColumnOptions],
 ) -> pd.DataFrame:
     """Lee's `S* = n / (1'V'V1 sum z^2) * z'V'Vz`: the share of variance that survives smoothing.
 
@@ -154,9 +186,7 @@ def global_s(
                statistic  expected    std      z    p   n
         CRIME      0.529     0.176  0.055  6.394  0.0  49
     """
-    return run_global(
-        gdf, _test(global_.lee, _each(gdf, cols), inference, options, star=True), weights
-    )
+    return _run(gdf, _test(global_.lee, _each(gdf, cols), inference, options, star=True), weights)
 
 
 @verb("S. Lee", returns=TABLE)
@@ -167,7 +197,7 @@ def global_lee(
     weights: Weights = None,
     *,
     inference: GlobalInference = None,
-    **options: Unpack[GlobalOptions],
+    **options: Unpack[ColumnOptions],
 ) -> pd.DataFrame:
     """Lee's `L = n / (1'V'V1 |zx| |zy|) * zx'V'Vzy`: how far two smoothed maps agree.
 
@@ -185,7 +215,7 @@ def global_lee(
         CRIME_INC     -0.457    -0.122  0.048 -7.015  0.0  49
     """
     inputs = {f"{x}_{y}": [column_name(gdf, x), column_name(gdf, y)]}
-    return run_global(gdf, _test(global_.lee, inputs, inference, options, star=True), weights)
+    return _run(gdf, _test(global_.lee, inputs, inference, options, star=True), weights)
 
 
 @verb("Getis", returns=TABLE)
@@ -196,7 +226,7 @@ def global_gamma(
     *,
     pair: Pair = "product",
     inference: GlobalInference = None,
-    **options: Unpack[GlobalOptions],
+    **options: Unpack[ColumnOptions],
 ) -> pd.DataFrame:
     """`Gamma = sum_{i != j} w_ij Y(x_i, x_j)`, for any measure of a pair (Getis 1991).
 
@@ -211,7 +241,7 @@ def global_gamma(
         CRIME     619.31     945.5  54.41 -5.99  0.0  49
     """
     statistic = partial(global_.named_gamma, pair=checked_pair(pair))
-    return run_global(gdf, _test(statistic, _each(gdf, cols), inference, options), weights)
+    return _run(gdf, _test(statistic, _each(gdf, cols), inference, options), weights)
 
 
 @verb("Cliff and Ord")

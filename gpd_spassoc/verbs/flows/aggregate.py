@@ -14,6 +14,7 @@ from gpd_spassoc.frames.flows.names import proper_names
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import NAME_COLUMNS, FlowTable, Source
 from gpd_spassoc.frames.flows.zones import Zones
+from gpd_spassoc.pipeline import lazy
 from gpd_spassoc.pipeline.flows import zoning
 from gpd_spassoc.pipeline.options import (
     By,
@@ -101,7 +102,9 @@ def aggregate(
         0   west        east     2
         1   east        west     1
     """
-    source = Source(flows)
+    source = Source(flows, may_be_lazy=True)
+    source, zones = lazy.fewer_flows(source.frame, source, zones, by)
+    copies = lazy.copies(source.frame)
     names, origin, destination, places = found = zoning.of_any_kind(source, zones)
     n = len(names)
     keep, volume = _countable(source, origin, destination, missing)
@@ -111,13 +114,13 @@ def aggregate(
     if outside.sum() == keep.sum():
         raise ValueError("No flow has both its ends in the zones. Check the CRS of each.")
     if outside.any():
-        warn(f"Left out {counted(int(outside.sum()), 'flow')} with an end in no zone.")
+        warn(f"Left out {counted(int(copies[outside].sum()), 'flow')} with an end in no zone.")
     keep &= ~outside
     keys = [] if by is None else columns.group_keys(source.frame, by)
     if taken := {key.name for key in keys} & {"origin", "destination", "flow"}:
         raise ValueError(f"The table has its own column named {listed(taken)}. Rename that of by=.")
     grouped = np.all([keep, *(key.notna() for key in keys)], axis=0)
-    columns.report_missing(int((keep & ~grouped).sum()), f"values of by={by!r}", missing)
+    columns.report_missing(int(copies[keep & ~grouped].sum()), f"values of by={by!r}", missing)
     group, first = np.zeros(grouped.sum(), np.int64), np.zeros(1, np.intp)
     if keys:
         values = [key[grouped].reset_index(drop=True) for key in keys]
@@ -131,6 +134,7 @@ def aggregate(
         every = np.flatnonzero(np.tile(~np.eye(n, dtype=bool).ravel(), len(first)))
         flow = flow.reindex(flow.index.union(every), fill_value=0)
     group, a, b = np.unravel_index(flow.index.to_numpy(), (len(first), n, n))
+    flow = flow.astype(np.int64) if source.naming.volume == lazy.COPIES else flow
     table = pd.DataFrame({"origin": names[a], "destination": names[b], "flow": flow.to_numpy()})
     for key in keys:
         table[key.name] = key.array.take(first[group])
@@ -156,7 +160,11 @@ def _names_of_zones(source: Source, found: zoning.Zoning, zones: Any) -> pd.Inde
     if is_larger or (called := proper_names(source)) is None:
         return None
     ends = pd.DataFrame({"zone": np.concatenate(found[1:3]), "name": np.concatenate(called[1:])})
-    uses = ends[(ends >= 0).all(axis=1)].value_counts().reset_index().drop_duplicates("zone")
+    rows = pd.Series(np.tile(lazy.copies(source.frame), 2))[(ends >= 0).all(axis=1)]
+    uses = (
+        rows.groupby([ends["zone"], ends["name"]]).sum().sort_values(ascending=False, kind="stable")
+    )
+    uses = uses.reset_index().drop_duplicates("zone")
     names = pd.Series(called.names[uses["name"]], uses["zone"]).reindex(range(len(found.names)))
     return pd.Index(names)
 
@@ -170,5 +178,5 @@ def _countable(
         volumes.advise_if_unnamed(source)
         volume = np.ones(len(origin), np.int64)
     keep = (origin >= 0) & (destination >= 0) & ~np.isnan(volume)
-    columns.report_missing(int((~keep).sum()), "ends or volumes", missing)
+    columns.report_missing(int(lazy.copies(source.frame)[~keep].sum()), "ends or volumes", missing)
     return keep, volume
