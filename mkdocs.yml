@@ -33,6 +33,7 @@ plugins:
             show_source: false
 nav:
   - Start here: index.md
+  - Recipes: recipes.md
   - Maps:
       - Neighbours: graphs.md
       - Global tests: global.md
@@ -61,6 +62,7 @@ nav:
       - data.md
       - limits.md
   - Background:
+      - evidence.md
       - upgrading.md
       - switching.md
       - differences.md

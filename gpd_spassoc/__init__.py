@@ -69,7 +69,7 @@ from gpd_spassoc.verbs.regression import compare_models, compare_weights, ols, s
 
 _hook.install()
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 __all__ = [
     "EsfResult",

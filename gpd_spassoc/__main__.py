@@ -20,7 +20,17 @@ def main(arguments: list[str] | None = None) -> None:
     )
     folder = parser.parse_args(arguments).folder
 
-    print("1. Which of Georgia's counties are unusually like, or unlike, their neighbours?\n")
+    print("1. From crimes to hot streets: count, test, rank and show.\n")
+    print("   counts = crimes.spassoc.to_zones(streets)")
+    print('   tested = counts.spassoc.scan("count", per="Length", overdispersion=True)')
+    print("   tested.spassoc.regions()\n   tested.spassoc.plot()\n")
+    crimes, streets = map(gpd_spassoc.datasets.load, ["geodanet_crimes", "geodanet_streets"])
+    tested = crimes.spassoc.to_zones(streets).spassoc.scan(
+        "count", per="Length", overdispersion=True
+    )
+    _show(tested.spassoc.regions(names="ID")[["observed", "expected", "p", "names"]].round(3))
+
+    print("2. Which of Georgia's counties are unusually like, or unlike, their neighbours?\n")
     print('   georgia.spassoc.local_md(["PctPov", "PctBach", "PctBlack"], weights="rook")\n')
     counties = gpd_spassoc.datasets.load("georgia").spassoc.local_md(
         ["PctPov", "PctBach", "PctBlack"], weights="rook"
@@ -33,7 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
         .round(4)
     )
 
-    print("2. Where in North Carolina were sudden infant deaths far from the rate next door?\n")
+    print("3. Where in North Carolina were sudden infant deaths far from the rate next door?\n")
     print(
         '   sids.spassoc.rates("SID74", per="BIR74").spassoc.local_outliers("SID74_standardized")\n'
     )
@@ -45,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
         .round(3)
     )
 
-    print("3. Which house moves travel together? (Simulated, with three planted corridors.)\n")
+    print("4. Which house moves travel together? (Simulated, with three planted corridors.)\n")
     print("   moves.flows.ava_oc(radius=4000)\n")
     moves = gpd_spassoc.datasets.house_moves().flows.ava_oc(radius=4000)
     _show_counts(moves["ava_label"])
@@ -59,6 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
         return
     folder.mkdir(parents=True, exist_ok=True)
     for name, title, ax in (
+        ("scan", "Streets with more crimes than their length explains", tested.spassoc.plot()),
         (
             "local_md",
             "Poverty, degrees and race in Georgia: local Mahalanobis distance",

@@ -171,7 +171,7 @@ def test_the_tour_prints_its_results_and_saves_its_maps(tmp_path, capsys):
     assert "outlier: " in screen and "positive: 222" in screen
     assert re.search(r"Anson .* outlier\n", screen)
     saved = {path.name for path in tmp_path.glob("maps/*")}
-    assert saved == {"ava_oc.png", "local_md.png", "local_outliers.png"}
+    assert saved == {"ava_oc.png", "local_md.png", "local_outliers.png", "scan.png"}
 
 
 MODULES = [each.name for each in pkgutil.walk_packages(gpd_spassoc.__path__, "gpd_spassoc.")]

@@ -13,7 +13,9 @@ SOURCES = {
     "cluster detection. Journal of Geographical Systems 21, 189-210.",
     "Anselin and others": "Anselin, L., Bera, A. K., Florax, R. and Yoon, M. J. (1996). Simple "
     "diagnostic tests for spatial dependence. Regional Science and Urban Economics 26, 77-104.",
-    "Arraiz": "Arraiz and others (2010), for the error model by moments under unequal variances.",
+    "Arraiz": "Arraiz, I., Drukker, D. M., Kelejian, H. H. and Prucha, I. R. (2010). A "
+    "spatial Cliff-Ord-type model with heteroskedastic innovations: small and large "
+    "sample results. Journal of Regional Science 50, 592-614.",
     "Assuncao and Reis": "Assuncao, R. M. and Reis, E. A. (1999). A new proposal to adjust "
     "Moran's I for population density. Statistics in Medicine 18, 2147-2162.",
     "Benjamini and Hochberg": "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false "
@@ -24,7 +26,8 @@ SOURCES = {
     "Breusch and Pagan": "Breusch, T. S. and Pagan, A. R. (1979). A simple test for "
     "heteroskedasticity and random coefficient variation. Econometrica 47, 1287-1294.",
     "Cliff and Ord": "Cliff, A. D. and Ord, J. K. (1981). Spatial Processes. Pion.",
-    "Dutilleul": "Dutilleul (1993), for the effective sample size of the modified t test.",
+    "Dutilleul": "Dutilleul, P. (1993). Modifying the t test for assessing the correlation "
+    "between two spatial processes. Biometrics 49, 305-314.",
     "Geary": "Geary, R. C. (1954). The contiguity ratio and statistical mapping. Incorporated "
     "Statistician 5, 115-145.",
     "Getis": "Getis, A. (1991). Spatial interaction and spatial autocorrelation: a cross-product "
