@@ -93,11 +93,12 @@ def same_lines(ends: Ends) -> Indices:
 
 def largest(ends: Ends, classes: Classes, sizes: Vector, rows: Indices, top: int) -> Indices:
     """The rows of the `top` largest lines that move. Those in the background come last."""
+    unknown = rows[~ends.known[rows]]  # which the note below the map counts
     rows = rows[(ends.known & (ends.origin != ends.destination).any(axis=1) & (sizes > 0))[rows]]
     line = pd.factorize(same_lines(ends)[rows])[0]
     stands_out = np.bincount(line, _stands_out(classes)[rows]) > 0
     order = np.lexsort([-np.bincount(line, sizes[rows]), ~stands_out])
-    return rows[np.isin(line, order[:top])]
+    return np.append(rows[np.isin(line, order[:top])], unknown)
 
 
 def _stands_out(classes: Classes) -> Mask:
@@ -135,6 +136,7 @@ def numbered(ax: Axes, lines: Matrix, names: Sequence[str], numbers: Sequence[in
             va="center",
             fontsize="small",
             fontweight="bold",
+            zorder=furniture.ON_TOP,
             path_effects=[withStroke(linewidth=2.5, foreground="white")],
         )
     named = zip(numbers[:NUMBERED], names, strict=False)

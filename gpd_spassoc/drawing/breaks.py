@@ -63,10 +63,10 @@ def _between(
     within = np.append(np.clip(values[~np.isnan(values)], low, high), [low, high])
     cuts = np.unique(_cuts(within, scheme or "equal_interval", k))
     names = _names(np.append(low, cuts), np.append(cuts, high))
-    names[0], names[-1] = (
-        names[0] + " or less" * int(least < low),
-        names[-1] + " or more" * int(most > high),
-    )
+    if least < low:
+        names[0] = f"{names[0].partition(' to ')[2]} or less"
+    if most > high:
+        names[-1] = f"over {names[-1].partition(' to ')[0]}"
     colors = resampled(DIVERGING if low == -high else SEQUENTIAL, len(names))
     return cuts.searchsorted(np.nan_to_num(values)), dict(zip(names, colors, strict=True))
 

@@ -12,12 +12,13 @@ from gpd_spassoc._messages import require, warn
 from gpd_spassoc.drawing import canvas
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.units import Crs
-from gpd_spassoc.stats.arrays import Matrix
+from gpd_spassoc.stats.arrays import Indices, Matrix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_LABELS = 200
+ON_TOP = 1000  # a zorder above any map's
 PATIENCE = 10  # seconds, for a tile
 
 
@@ -35,7 +36,7 @@ def labels(ax: Axes, xy: Matrix, names: Sequence[Any], rise: float = 0) -> None:
             ha="center",
             va="bottom" if rise else "center",
             fontsize=7.5,
-            zorder=5,
+            zorder=ON_TOP,
             path_effects=[withStroke(linewidth=2, foreground="white")],
         )
         for at, name in zip(xy[:MOST_LABELS], names, strict=False)
@@ -46,6 +47,15 @@ def labels(ax: Axes, xy: Matrix, names: Sequence[Any], rise: float = 0) -> None:
     from gpd_spassoc.drawing.overprint import Overprint
 
     ax.add_artist(Overprint(earlier, texts))
+
+
+def spread_out(xy: Matrix) -> Indices:
+    """Of too many places to name, the first in each part of the map."""
+    if len(xy) <= MOST_LABELS:
+        return np.arange(len(xy))
+    side = int(MOST_LABELS**0.5)
+    part = ((xy - xy.min(axis=0)) / (np.ptp(xy, axis=0) + 1e-12) * (side - 1e-6)).astype(int)
+    return np.sort(np.unique(part @ (side, 1), return_index=True)[1])
 
 
 def scalebar(ax: Axes, crs: Crs) -> None:
@@ -73,6 +83,7 @@ def scalebar(ax: Axes, crs: Crs) -> None:
         sep=3,
         fontproperties={"size": 8},
     )
+    bar.set_zorder(ON_TOP)
     bar.patch.set(alpha=0.7, linewidth=0)
     ax.add_artist(bar)
 

@@ -13,7 +13,7 @@ import shapely
 from gpd_spassoc._messages import counted
 from gpd_spassoc.drawing import canvas, furniture, paths
 from gpd_spassoc.drawing.classes import BLANK, Classes
-from gpd_spassoc.drawing.palettes import BACKGROUND, BLUE, DEEP_BLUE, GREY, VERMILION
+from gpd_spassoc.drawing.palettes import BACKGROUND, BLUE, COLORS, DEEP_BLUE, GREY, VERMILION
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector
 
@@ -47,6 +47,10 @@ def _paint(
     if (dimensions == 1).all():  # streets with no label are thin, so they must be darker
         usual = {"linewidth": float(np.clip(100 / np.sqrt(crowd), 1.2, 3)) / (4 if faint else 1)}
         color = canvas.LINE_GREY if faint and isinstance(color, str) and color == GREY else color
+    elif crowd > MANY and (
+        "edgecolor" in style or (isinstance(color, str) and color == COLORS["missing"])
+    ):
+        usual["linewidth"] = 0.2  # outlines that were asked for, or that tell no value from a hole
     style = usual | style
     if crowd <= MANY or dimensions.min() == 0 or np.ptp(dimensions) or np.ndim(style["linewidth"]):
         shapes.plot(ax=ax, color=color, **style)
@@ -91,7 +95,7 @@ def _number(gdf: gpd.GeoDataFrame, numbers: Vector, ax: Axes) -> None:
             "va": "center",
             "fontsize": 8,
             "bbox": halo,
-            "zorder": 5,
+            "zorder": furniture.ON_TOP,
         }
         ax.annotate(f"{number:.0f}", (x, y), aside, textcoords="offset points", **style)
 
@@ -102,7 +106,8 @@ def name_places(gdf: gpd.GeoDataFrame, classes: Classes, names: Vector, ax: Axes
     rows = geometry.present(shapes) & pd.notna(names)
     labelled = rows & ~np.isin(np.array(classes.names)[classes.codes], BACKGROUND)
     rows = np.flatnonzero(labelled if labelled.any() else rows)
-    rows = rows[np.argsort(-shapely.area(shapes[rows]), kind="stable")][: furniture.MOST_LABELS]
+    rows = rows[np.argsort(-shapely.area(shapes[rows]), kind="stable")]
+    rows = rows[furniture.spread_out(shapely.bounds(shapes[rows])[:, :2])]
     are_areas = not len(rows) or geometry.mostly_polygons(shapes[rows])
     xy = shapely.get_coordinates(shapely.point_on_surface(shapes[rows]))
     rise = 0 if are_areas and classes.numbers is None else 4 if classes.numbers is None else 9
@@ -114,7 +119,7 @@ def _swatches(classes: Classes, style: dict[str, Any]) -> list[Any]:
         name: canvas.swatch(*entry, style.get("alpha")) for name, entry in classes.legend().items()
     }
     for name in swatches.keys() & BLANK:
-        swatches[name].set_hatch((classes.blank_style or {}).get("hatch"))
+        swatches[name].set(**classes.blank_style or {})
     return list(swatches.values())
 
 

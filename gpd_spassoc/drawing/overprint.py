@@ -18,8 +18,10 @@ class Overprint(Artist):
 
     def draw(self, renderer: Any) -> None:
         taken = [text.get_window_extent(renderer) for text in self.fixed]
+        page = self.axes.figure.bbox  # type: ignore[union-attr]
         for label in self.labels:
             label.set_visible(True)
             box = label.get_window_extent(renderer).padded(1)
-            label.set_visible(not box.count_overlaps(taken))
+            fits = page.contains(*box.p0) and page.contains(*box.p1)
+            label.set_visible(bool(fits) and not box.count_overlaps(taken))
             taken += [box] * label.get_visible()

@@ -56,7 +56,7 @@ class Shapes(folium.map.Layer):
     def render(self, **_: Any) -> Any:
         page: Any = self.get_root()
         parent: Any = self._parent
-        settings = json.dumps(self._settings, separators=(",", ":"))
+        settings = json.dumps(self._settings)
         script = SCRIPT.format(
             name=self.get_name(), parent=parent.get_name(), shapes=self._shapes, settings=settings
         )

@@ -99,7 +99,8 @@ def _each_group(
         raise ValueError(f"No group could be tested, such as {faults[0] if faults else 'none'}")
     for (_, category), cases in said.items():
         keys, more = [key for key, _ in cases], len(cases) > 1
-        warn(f"In group{'s' * more} {listed(keys, most=20)}: {cases[0][1]}", category)
+        note = " The figures are the first group's." * (len({words for _, words in cases}) > 1)
+        warn(f"In group{'s' * more} {listed(keys, most=20)}: {cases[0][1]}{note}", category)
     return found
 
 

@@ -148,6 +148,8 @@ def colored(
     """Each row's class and colour. `plain` names the one class of a frame with no result."""
     name = chosen_name(name, options)
     limits, color = (options["vmin"], options["vmax"]), options["color"]
+    if limits != (None, None) and kind in ("label", "p"):
+        raise ValueError(f"vmin= and vmax= are for a map of values, not kind={kind!r}.")
     plain = plain or (None if color is None else "rows")
     found = classes.classify(frame, name, kind, plain, options["scheme"], options["k"], limits)
     one = {each: color for each in found.names if color is not None and each not in BACKGROUND}
@@ -157,6 +159,13 @@ def colored(
     if (fill := blank.pop("color", blank.pop("facecolor", None))) is not None:
         found = found.recolored(None, dict.fromkeys(set(classes.BLANK) & set(found.names), fill))
     own = dict(given.get("legend_kwds") or {})
+    if {"fmt", "interval"} & set(own):
+        raise ValueError(
+            "legend_kwds= goes to matplotlib, which has no 'fmt' or 'interval'. Give its 'labels'."
+        )
+    if "labels" in own:  # the rows with no value keep their entry
+        usual = [words for words, _ in found.legend().values()]
+        own["labels"] = [*own["labels"], *usual[len(own["labels"]) :]]
     return found._replace(blank_name=blank.pop("label", None), blank_style=blank, legend_style=own)
 
 

@@ -101,7 +101,7 @@ def _plain_columns(
     low, high = table.min(axis=0), table.max(axis=0)
     is_constant = low == high
     for j in np.flatnonzero(np.isnan(low)):
-        is_constant[j] = len(np.unique(table[~np.isnan(table[:, j]), j])) == 1
+        is_constant[j] = len(np.unique(table[~np.isnan(table[:, j]), j])) <= 1
     if test.options["by"] is not None or is_constant.sum() == len(inputs):  # those are refused
         is_constant[:] = False
     constant = {names[j]: int((~np.isnan(table[:, j])).sum()) for j in np.flatnonzero(is_constant)}

@@ -57,7 +57,7 @@ def to_grid(
         >>> sales = gpd_spassoc.datasets.load("baltimore")
         >>> cells = sales.spassoc.to_grid(20, sums="PRICE", min_coverage=0.9)
         >>> list(cells), cells["count"].sum().item()
-        (['cell', 'count', 'PRICE', 'geometry', 'coverage'], 0)
+        (['cell', 'count', 'PRICE', 'geometry', 'coverage'], 168)
     """
     events = Events(gdf, (size, shape, area), time, freq, sums, missing)
     events.check_names(["cell", "geometry"], "The grid has")

@@ -95,7 +95,7 @@ def plot(
     else:
         drawn = maps.multiples(gdf, found, groups, axes, options["legend"], **style)
     for each, rows in zip(axes, groups.values() if names is not None else [], strict=False):
-        maps.name_places(gdf.iloc[rows], found.of_rows(rows), np.asarray(names)[rows], each)
+        maps.name_places(gdf.iloc[rows], found.of_rows(rows), np.asarray(names, object)[rows], each)
     styles.furnish(axes[: len(groups)], gdf.crs, options)
     return drawn
 
@@ -112,7 +112,7 @@ def _with_labels(
     names = place_names(gdf) if labels is True else columns.group_keys(gdf, labels)[0]
     if names is None:
         raise ValueError("labels=True found no column of names. Give its name, as labels='county'.")
-    return found, names
+    return found, names.astype(object)
 
 
 def _warn_if_stacked(gdf: gpd.GeoDataFrame, remedy: str) -> None:

@@ -106,7 +106,7 @@ def test_geopandas_keywords_and_legends_in_words(sids):
     assert ax.get_title() == "SID74 per 1,000 BIR74"
     assert [words.rpartition(" (")[0] for words in legend(ax)][3:] == [
         "3 to 4",
-        "4 to 5 or more",
+        "over 4",
         "unknown",
     ]
     assert ax.get_legend().get_title().get_text() == "Rate"
@@ -134,3 +134,10 @@ def test_a_linked_chart_refuses_a_large_map():
     cells = datasets.lattice(71)
     with pytest.raises(ValueError, match="plot_moran"):
         cells.assign(v=pd.RangeIndex(len(cells))).spassoc.explore_moran("v")
+
+
+def test_labels_stay_on_top_and_reach_all_over_a_large_map():
+    cells = datasets.lattice(30).assign(id=pd.array([None, *range(899)], "Int64"))
+    texts = cells.spassoc.plot("row", labels="id", zorder=10).texts
+    assert all(text.get_zorder() > 10 and text.get_text().isdigit() for text in texts)
+    assert max(text.xy[1] for text in texts) > 25

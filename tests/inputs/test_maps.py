@@ -139,7 +139,7 @@ def test_flows_that_are_not_drawn_are_not_counted():
 def test_tooltips_and_legends_show_what_is_there():
     cells = grid(2).assign(big=123456.0, kind=["_other", "a", "a", "a"], parts=[np.arange(2)] * 4)
     page = cells.spassoc.explore("kind", tooltip=["big", "parts"]).get_root().render()
-    assert "big: 123,456" in page and re.search(r"parts: \S+0 1", page)
+    assert re.search(r'"123,456", "\S+0 1', page)
     assert "_other (1)" in legend(cells.spassoc.plot("kind"))[0]
 
 

@@ -47,7 +47,7 @@ USUAL |= {"permutations": 199}
 CALLS = {
     "ava_oc local_k corridors plot_corridors": (MOVES, {}),
     "local_difference local_imbalance": (MOVES, {"col": "later"}),
-    "routes": (MOVES.flows.local_k(4000), {"radius": None}),
+    "routes": (MOVES.drop(columns="count").flows.local_k(4000), {"radius": None}),
     "ava_sweep plot_sweep": (MOVES, {"alpha": 0.6}),
     "global_moran global_gamma global_s global_geary": (MAP, {"cols": "people"}),
     "vectors to_lines shuffle": (MOVES, {}),
@@ -67,7 +67,7 @@ CALLS = {
     ),
     "split_lines": (MAP.set_geometry(MAP.boundary), {"length": 1}),
     "scan": (PANEL, {"col": "cases", "time": "year", "per": "people", "permutations": 19}),
-    "regions": (MAP.spassoc.local_g("a", alpha=0.3), {}),
+    "regions": (MAP.spassoc.local_g("a", "knn:4", alpha=0.3), {}),
     "emerging_hot_spots": (PANEL, {"time": "year", "adjust": None}),
     "eigenvectors": (MAP, {"k": 2}),
     "esf compare_filters": (MAP, {"x": "c"}),
@@ -154,6 +154,7 @@ ELSEWHERE = {"n_jobs", "progress", "missing", "ax", "m", "approximate", "solver"
 ELSEWHERE |= {"basemap", "missing_kwds", "zorder"}
 # Options that act only on larger or less clear-cut data than these.
 TOO_SMALL = {("correlation", "rng"), ("ava_sweep", "attributes"), ("plot_sweep", "attributes")}
+TOO_SMALL |= {("routes", "top")}
 TOO_SMALL |= set(product(["corridors", "plot_corridors"], ["population", "attributes", "rng"]))
 MISTAKES = ["no such thing", ["a", "b"], -2, MAP[["a"]], {"a": 1}]
 

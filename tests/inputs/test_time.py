@@ -170,7 +170,11 @@ def test_arrow_dates_and_periods_of_two_months():
 
 def test_numbers_and_text_that_only_look_like_other_dates():
     def grid(times, **options):
-        return points(len(times)).assign(t=times).spassoc.to_grid(1e9, time="t", **options)
+        return (
+            points(RNG(0).random((len(times), 2)))
+            .assign(t=times)
+            .spassoc.to_grid(1e9, time="t", **options)
+        )
 
     for year in "2020", "2021":
         days = pd.date_range(year, periods=365).strftime("%y%m%d").astype(int)

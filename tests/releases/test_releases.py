@@ -128,10 +128,9 @@ def test_every_released_call_still_binds_with_the_same_defaults(path):
             if was.kind is was.VAR_KEYWORD:
                 assert len(new) >= len(old), function
                 continue
-            assert new[name].default in (was.default, DEFERRED.get(name, was.default)), (
-                function,
-                name,
-            )
+            if was.default is not was.empty:  # an argument that was required may gain a default
+                kept = was.default, DEFERRED.get(name, was.default)
+                assert new[name].default in kept, (function, name)
             if was.kind is was.POSITIONAL_OR_KEYWORD:
                 assert (list(new)[position], new[name].kind) == (name, was.kind), function
         for name in new.keys() - old.keys():

@@ -52,7 +52,10 @@ def check_use(source: Source, weighted: bool, apart: Hashable | None = None) -> 
     if name is None:
         advise_if_unnamed(source)
         return
-    volume = pd.to_numeric(source.frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    if weighted:
+        volume = whole_volumes(source)
+    else:  # it goes unused, so faults in it are no reason to stop
+        volume = pd.to_numeric(source.frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
     if (volume == 1).all():
         return
     origin, destination = source.place_keys()

@@ -40,7 +40,7 @@ def regions(
 
     Args:
         name: The result's prefix, such as `"CRIME_moran"`. By default the latest.
-        weights: What joins rows into a patch. By default polygons and lines that touch, and
+        weights: What joins rows into a patch. By default `"queen"` for polygons and lines, and
             `"delaunay"` for points.
         sums: Columns to add up in each region.
         names: The column of places' names. By default one called `name`, or else the ids.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import check_between, check_count
+from gpd_spassoc._messages import advise_unused, check_between, check_count
 from gpd_spassoc.drawing import arrows, canvas, charts, classes, interactive, maps
 from gpd_spassoc.drawing.classes import Kind
 from gpd_spassoc.drawing.lines import View
@@ -110,7 +110,11 @@ def plot_flows(
             arrows.name_places(each, ends, found, sizes, rows, places)
     styles.furnish([each for each, _ in panels], ends.crs, options)
     handles = handles if options["legend"] else []
-    title = found.title if top is None else f"{found.title}\nThe {top:,} largest".strip()
+    title = (
+        found.title
+        if top is None
+        else f"{found.title}\nThe {top:,} largest between two places".strip()
+    )
     if len(groups) > 1:
         return canvas.finish_grid(axes, list(groups), title, handles, found.legend_style)
     return canvas.finish_map(axes[0], title, handles, found.legend_style)
@@ -142,7 +146,11 @@ def _sizes(source: Source, ends: Ends, name: Hashable | None, width: str) -> tup
 
 
 def _names_to_write(source: Source, ids_will_do: bool) -> PlaceNames | None:
-    return names.names_or_ids(source) if ids_will_do else names.proper_names(source)
+    places = names.names_or_ids(source) if ids_will_do else names.proper_names(source)
+    if places is not None and not len(places.names):
+        advise_unused("labels", "the places have neither names nor ids")
+        return None
+    return places
 
 
 def _from_to(table: pd.DataFrame) -> list[str]:

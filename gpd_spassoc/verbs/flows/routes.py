@@ -57,8 +57,8 @@ def routes(
         >>> moves.flows.routes(top=2)[["trips", "label"]]
               trips    label
         rank
-        1        60  bundled
-        2        60  bundled
+        1        58  bundled
+        2        55  bundled
     """
     if top is not None:
         check_count("top", top)
