@@ -26,20 +26,22 @@ def labels(ax: Axes, xy: Matrix, names: Sequence[Any], rise: float = 0) -> None:
     """Write names `rise` points above their places. One that would cover another is hidden."""
     from matplotlib.patheffects import withStroke
 
-    earlier = list(ax.texts)
+    earlier, (west, east) = list(ax.texts), ax.get_xlim()
+    across = (xy[:, 0] - west) / (east - west)  # a name near the edge runs inward
+    sides = np.select([across < 0.08, across > 0.92], ["left", "right"], "center")
     texts = [
         ax.annotate(
-            canvas.text(name, 24),
+            canvas.text(int(name) if isinstance(name, float) and name % 1 == 0 else name, 24),
             tuple(at),
             (0, rise),
             textcoords="offset points",
-            ha="center",
+            ha=side,
             va="bottom" if rise else "center",
             fontsize=7.5,
             zorder=ON_TOP,
             path_effects=[withStroke(linewidth=2, foreground="white")],
         )
-        for at, name in zip(xy[:MOST_LABELS], names, strict=False)
+        for at, name, side in zip(xy[:MOST_LABELS], names, sides, strict=False)
     ]
     for text in texts:
         text.set_in_layout(False)
@@ -78,7 +80,10 @@ def scalebar(ax: Axes, crs: Crs) -> None:
         ax.transData,
         length / per_unit,
         words,
-        "lower right",
+        "upper right",
+        bbox_to_anchor=(1, 0),  # just below the map, where it can hide nothing
+        bbox_transform=ax.transAxes,
+        borderpad=0,
         pad=0.3,
         sep=3,
         fontproperties={"size": 8},
@@ -86,6 +91,7 @@ def scalebar(ax: Axes, crs: Crs) -> None:
     bar.set_zorder(ON_TOP)
     bar.patch.set(alpha=0.7, linewidth=0)
     ax.add_artist(bar)
+    bar.set_clip_on(False)
 
 
 def basemap(ax: Axes, crs: Crs, source: Any) -> None:

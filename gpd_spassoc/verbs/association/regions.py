@@ -86,8 +86,8 @@ def regions(
     first = np.array([rows[0] for rows in members], np.intp)
     joined = np.array([_joined(shapes[rows]) for rows in members], object)
     table: dict[Hashable, Any] = {key.name: key.array.take(first) for key in keys}
-    table["label"] = label.array.take(first).remove_categories(
-        label.cat.categories.intersection(BACKGROUND)
+    table["label"] = label.array.take(first).set_categories(
+        label.cat.categories.drop(list(BACKGROUND), errors="ignore")
     )
     table["rows"] = np.array([len(rows) for rows in members], np.int64)
     table["area"] = geometry.areas(joined, crs)
