@@ -70,7 +70,7 @@ GEODA, STEPS = "pygeoda", "the paper's steps"
 
 
 def scan(gdf: Any, **options: Any) -> Any:
-    return gdf.spassoc.scan("cases", "people", **options)["cases_scan_llr"].max()
+    return [gdf.spassoc.scan("cases", "people", **options)["cases_scan_llr"].max()]
 
 
 def beside_polygons(make: Callable[[int], Any], full: int) -> Callable[[int], Any]:
@@ -89,7 +89,14 @@ def queen_graph(pair: Any) -> Any:
 
 
 EVENTS = {
-    "scan": Job("`scan`, 999 maps", inputs.cases, 3000, scan, "a NumPy loop", peers.plain_scan),
+    "scan": Job(
+        "`scan`, 999 maps",
+        inputs.cases,
+        3000,
+        scan,
+        "a NumPy loop (50 maps, scaled)",
+        peers.plain_scan,
+    ),
     "scan-wide": Job(
         "`scan`, 100 places in `max_radius`",
         beside_polygons(inputs.cases, N),
@@ -121,7 +128,7 @@ EVENTS = {
         inputs.rows_and_streets,
         N,
         street_band,
-        "`dijkstra` on the whole graph",
+        "`dijkstra` on the whole graph (scaled)",
         lambda pair: peers.whole_dijkstra(*pair),
         None,
     ),

@@ -17,6 +17,7 @@ import scipy.sparse
 
 from benchmarks.inputs import COLUMNS
 from benchmarks.measure import Timed
+from gpd_spassoc.graphs.streets import Placed
 
 
 def libpysal_graph(gdf: gpd.GeoDataFrame, rook: bool = False) -> Any:
@@ -200,34 +201,31 @@ def esda_space_time_g(long: gpd.GeoDataFrame) -> Timed:
     return Timed(time.perf_counter() - began, None)
 
 
-def plain_scan(gdf: Any, maps: int = 999) -> float:
-    """A NumPy loop over the maps, with the windows made once."""
+def plain_scan(gdf: Any, maps: int = 49) -> Timed:
+    """A NumPy loop, with the windows made once. Its time is scaled up to 999 simulated maps."""
     xy, total = gdf.get_coordinates().to_numpy(), gdf["cases"].sum()
     share = (gdf["people"] / gdf["people"].sum()).to_numpy()
     order = scipy.spatial.distance.cdist(xy, xy).argsort(axis=1)
     e = total * share[order].cumsum(axis=1)
     width = (e <= total / 2).sum(axis=1).max()
     order, e = order[:, :width], e[:, :width]
-    largest = []
+    largest, began = [], time.perf_counter()
     for cases in gdf["cases"].to_numpy(), *np.random.default_rng(0).multinomial(total, share, maps):
         c = cases[order].cumsum(axis=1)
         with np.errstate(all="ignore"):
             llr = c * np.log(c / e) + (total - c) * np.log((total - c) / (total - e))
         largest.append(llr[(c > e) & (c >= 2) & (e <= total / 2)].max())
-    return largest[0]
+    return Timed((time.perf_counter() - began) * 1000 / (1 + maps), largest[:1])
 
 
-def whole_dijkstra(rows: Any, streets: Any, radius: float = 500) -> int:
-    """From as many junctions as there are rows, which spares it placing them."""
-    xy = streets.get_coordinates().to_numpy()
-    node = np.unique(xy @ (1, 1j), return_inverse=True)[1]
-    n = node.max() + 1
-    graph = scipy.sparse.csr_array((streets.length, (node[::2], node[1::2])), shape=(n, n))
-    graph, starts = (graph + graph.T).tocsr(), np.arange(len(rows)) % n
-    return sum(
-        np.isfinite(scipy.sparse.csgraph.dijkstra(graph, indices=some, limit=radius)).sum()
-        for some in np.array_split(starts, 1 + len(starts) // 200)
-    )
+def whole_dijkstra(rows: Any, streets: Any, radius: float = 500) -> Timed:
+    """On our graph, with the rows already placed on it. A tenth is timed, and scaled up."""
+    lines, xy = streets.geometry.to_numpy(), rows.get_coordinates().to_numpy()
+    graph, starts = Placed.on(lines, xy, None, None).graph, np.arange(len(rows))
+    began = time.perf_counter()
+    for some in np.array_split(starts[::10], 1 + len(starts) // 2000):
+        np.nonzero(np.isfinite(scipy.sparse.csgraph.dijkstra(graph, indices=some, limit=radius)))
+    return Timed(10 * (time.perf_counter() - began), None)
 
 
 def spaghetti_band(rows: Any, streets: Any, radius: float = 500) -> int:

@@ -13,7 +13,7 @@ from gpd_spassoc._tasks import run, spans
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.grids import Canvas
 from gpd_spassoc.frames.units import Crs
-from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, ranges
 
 POINTS_AT_ONCE = 2**15
 SLIVER = 0.01  # of the smaller zone; real borders overlap a little
@@ -21,26 +21,29 @@ SLIVER = 0.01  # of the smaller zone; real borders overlap a little
 
 def containing(xy: Matrix, shapes: Vector, crs: Crs) -> tuple[Indices, Indices]:
     """Each point with each polygon that it is in, or on the border of."""
-    found: list[Indices] = []
+    order = np.argsort(xy[:, 0])  # a strip of points meets few polygons
+    strips = [order[rows] for rows in spans(int((~np.isnan(xy[:, 0])).sum()), POINTS_AT_ONCE)]
+    found = [np.empty((2, 0), np.intp)]
     for turn in geometry.turns(crs):  # one may count longitudes to 180, and the other to 360
         moved = geometry.moved_east(shapes, turn)
-        west, _, east, _ = shapely.bounds(moved).T
-        if turn and not ((east >= np.nanmin(xy[:, 0])) & (west <= np.nanmax(xy[:, 0]))).any():
-            continue
-        order = np.argsort(xy[:, 0])  # a strip of points meets few polygons
-        strips = [order[rows] for rows in spans(len(xy), POINTS_AT_ONCE)]
-        found += run(partial(_in_strip, xy, moved, west, east), strips, "zones")
-    point, shape = np.hstack([np.empty((2, 0), np.intp), *found])
+        found += run(partial(_in_strip, xy, moved, shapely.bounds(moved)), strips, "zones")
+    point, shape = np.hstack(found)
     return point, shape
 
 
-def _in_strip(xy: Matrix, shapes: Vector, west: Vector, east: Vector, strip: Indices) -> Indices:
-    x = xy[strip, 0]
-    near = np.flatnonzero((east >= x[0]) & (west <= np.fmax.reduce(x)))
-    shape, point = shapely.STRtree(shapely.points(xy[strip])).query(shapes[near])
+def _in_strip(xy: Matrix, shapes: Vector, boxes: Matrix, strip: Indices) -> Indices:
+    """From south to north, the points beside a polygon's box are one run."""
+    near = np.flatnonzero((boxes[:, 2] >= xy[strip[0], 0]) & (boxes[:, 0] <= xy[strip[-1], 0]))
+    strip = strip[np.argsort(xy[strip, 1])]
+    (x, y), (west, south, east, north) = xy[strip].T.copy(), boxes[near].T
+    first = y.searchsorted(south)
+    count = y.searchsorted(north, "right") - first
+    shape, point = np.repeat(np.arange(len(near)), count), ranges(first, count)
+    in_box = (x[point] >= west[shape]) & (x[point] <= east[shape])
+    shape, point = shape[in_box], point[in_box]
     own = shapely.transform(shapes[near], np.asarray)  # threads cannot share a prepared shape
     shapely.prepare(own)
-    inside = shapely.intersects_xy(own[shape], *xy[strip[point]].T)
+    inside = shapely.intersects_xy(own[shape], x[point], y[point])
     return np.stack([strip[point[inside]], near[shape[inside]]])
 
 
@@ -94,8 +97,13 @@ def nearest(xy: Matrix, shapes: Vector, crs: Crs) -> tuple[Indices, Vector]:
     there = _west_to_east(shapes, crs)
     known = np.flatnonzero(~np.isnan(xy[:, 0]))
     site, distinct = _distinct(xy[known])
-    plane = Canvas.of(geometry.centers(shapes[there], crs), crs, 1.0)
-    tree = shapely.STRtree(shapely.transform(shapes[there], plane.forward))
+    plane = (
+        Canvas(1.0) if crs is None else Canvas.of(geometry.centers(shapes[there], crs), crs, 1.0)
+    )
+    moved = (
+        shapes[there] if plane.to_plane is None else shapely.transform(shapes[there], plane.forward)
+    )
+    tree = shapely.STRtree(moved, node_capacity=4)
     points = plane.forward(distinct)
     found, apart = np.full(len(points), len(there)), np.empty(len(points))
 

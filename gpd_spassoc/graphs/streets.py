@@ -19,7 +19,7 @@ from gpd_spassoc.stats.space import EDGE, Space
 
 ROUNDING = 1e-12  # of a coordinate
 NO_LENGTH = 1e-200  # a sparse matrix would drop a zero
-ROWS_AT_ONCE = 128
+ROWS_AT_ONCE = 256
 DISTANCES_AT_ONCE = 2**23
 MANY = 3  # faults in a network; fewer may well be bridges and dead ends
 NEAR_MISS = 0.005  # of the usual segment
