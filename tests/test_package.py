@@ -216,8 +216,8 @@ def test_a_misnamed_option_is_refused(function):
 
 
 def test_an_option_of_another_method_is_refused(columbus):
-    with pytest.raises(TypeError, match="unexpected keyword argument 'adjust'"):
-        columbus.spassoc.global_moran("CRIME", adjust="fdr")
+    with pytest.raises(TypeError, match="unexpected keyword argument 'alpha'"):
+        columbus.spassoc.global_moran("CRIME", alpha=0.1)
 
 
 @pytest.mark.parametrize(

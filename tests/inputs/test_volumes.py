@@ -157,3 +157,10 @@ def test_a_repeated_row_does_not_hide_a_table_of_totals():
     table = pd.concat([PAIRS, PAIRS[:1]]).rename(columns={"flow": "persons"})
     with pytest.warns(SpassocAdvice, match="'persons' holds the volumes"):
         table.flows(zones=ZONES).aggregate()
+
+
+@pytest.mark.parametrize("rows", ["", "A,B,many"])
+def test_a_volume_column_with_no_number_at_all(rows):
+    table = pd.read_csv(io.StringIO(f"origin,destination,flow\n{rows}"))
+    with pytest.raises(ValueError, match=r"Too few|not a number|no flow"):
+        table.flows.local_imbalance(weighted=True)

@@ -29,8 +29,8 @@ SURVEY = (
 def whole_volumes(source: Source) -> Vector:
     """For `weighted=True`."""
     name = source.volume_column()
-    volume = source.volumes()
-    assert volume is not None
+    volume = columns.numbers(source.frame[name])
+    columns.check_not_negative(volume, name, "A volume must be zero or more.")
     if len(fractions := volume[volume % 1 > 0]):
         raise ValueError(
             f"weighted=True counts trips, and column {name!r} holds {fractions[0]:g}. {SURVEY} If "

@@ -148,7 +148,8 @@ def _sizes(source: Source, ends: Ends, name: Hashable | None, width: str) -> tup
 def _names_to_write(source: Source, ids_will_do: bool) -> PlaceNames | None:
     places = names.names_or_ids(source) if ids_will_do else names.proper_names(source)
     if places is not None and not len(places.names):
-        advise_unused("labels", "the places have neither names nor ids")
+        if ids_will_do:
+            advise_unused("labels", "the places have neither names nor ids")
         return None
     return places
 
