@@ -16,7 +16,7 @@ from gpd_spassoc.drawing.palettes import BACKGROUND, COLORS, DEEP_BLUE, DIVERGIN
 from gpd_spassoc.frames import geometry, units
 from gpd_spassoc.frames.flows.names import PlaceNames
 from gpd_spassoc.frames.flows.tables import Ends
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, row_hashes
+from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,16 +86,16 @@ def _panel(
         )
 
 
-def same_lines(ends: Ends) -> Indices:
-    """A number for each distinct pair of ends."""
-    return pd.factorize(row_hashes(np.hstack([ends.origin, ends.destination]) + 0.0))[0]
+def _as_arrows(ends: Ends, sizes: Vector, rows: Indices) -> Indices:
+    """Those of the rows that are drawn, and not as dots."""
+    return rows[(ends.known & (ends.origin != ends.destination).any(axis=1) & (sizes > 0))[rows]]
 
 
 def largest(ends: Ends, classes: Classes, sizes: Vector, rows: Indices, top: int) -> Indices:
     """The rows of the `top` largest lines that move. Those in the background come last."""
     unknown = rows[~ends.known[rows]]  # which the note below the map counts
-    rows = rows[(ends.known & (ends.origin != ends.destination).any(axis=1) & (sizes > 0))[rows]]
-    line = pd.factorize(same_lines(ends)[rows])[0]
+    rows = _as_arrows(ends, sizes, rows)
+    line = pd.factorize(ends.pairs()[rows])[0]
     stands_out = np.bincount(line, _stands_out(classes)[rows]) > 0
     order = np.lexsort([-np.bincount(line, sizes[rows]), ~stands_out])
     return np.append(rows[np.isin(line, order[:top])], unknown)
@@ -109,7 +109,7 @@ def name_places(
     ax: Axes, ends: Ends, classes: Classes, sizes: Vector, rows: Indices, places: PlaceNames
 ) -> None:
     """The busiest ends of the flows that stand out, or else of all."""
-    rows = rows[(ends.known & (ends.origin != ends.destination).any(axis=1) & (sizes > 0))[rows]]
+    rows = _as_arrows(ends, sizes, rows)
     rows = rows[_stands_out(classes)[rows]] if _stands_out(classes)[rows].any() else rows
     table = pd.DataFrame(positions(ends)[rows].reshape(-1, 2), columns=["x", "y"])
     table["size"] = sizes[rows].repeat(2)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from gpd_spassoc._messages import Untestable, listed, quietly, warn
 from gpd_spassoc._tasks import progress_bar
-from gpd_spassoc.frames import columns
+from gpd_spassoc.frames import columns, notes
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.pipeline.rows import SharedGraphs
@@ -124,3 +124,14 @@ def _in_place(pieces: list[tuple[Indices, Any]], n: int) -> Any:
     codes = np.full(n, first.categories.get_indexer(["missing"])[0])
     codes[rows] = np.concatenate([values.codes for _, values in pieces])
     return pd.Categorical.from_codes(codes, dtype=first.dtype)
+
+
+def as_tested(
+    frame: pd.DataFrame, result: str, by: Columns | None = None
+) -> tuple[list[pd.Series], list[Indices]]:
+    """The keys and rows of the groups that a result was tested in, or else of one group."""
+    if by is None and (note := notes.recall(frame).get(result)) is not None:
+        by = note.by
+    if by is None or (isinstance(by, list) and not by):
+        return [], [np.arange(len(frame))]
+    return columns.group_keys(frame, by), list(columns.groups(frame, by).values())

@@ -16,6 +16,7 @@ from gpd_spassoc.drawing.palettes import BACKGROUND
 from gpd_spassoc.frames import columns, geometry, notes
 from gpd_spassoc.graphs import links, specs
 from gpd_spassoc.graphs.specs import Weights
+from gpd_spassoc.pipeline.groups import as_tested
 from gpd_spassoc.stats.arrays import Indices, Mask, Vector, link_rows
 
 
@@ -43,10 +44,8 @@ def ranked(gdf: gpd.GeoDataFrame, result: str, rows: Indices, weights: Weights) 
 def ranks_of_rows(gdf: gpd.GeoDataFrame, name: Hashable | None) -> Vector:
     """The rank of each row's patch in its group, or NaN."""
     result = result_to_rank(gdf, name)
-    note, ranks = notes.recall(gdf).get(result), np.full(len(gdf), np.nan)
-    for rows in (
-        columns.groups(gdf, note.by).values() if note and note.by else [np.arange(len(gdf))]
-    ):
+    ranks = np.full(len(gdf), np.nan)
+    for rows in as_tested(gdf, result)[1]:
         for rank, patch in enumerate(ranked(gdf, result, rows, None), start=1):
             ranks[patch] = rank
     return ranks

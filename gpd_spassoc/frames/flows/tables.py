@@ -48,6 +48,10 @@ class Ends(NamedTuple):
     def known(self) -> Mask:
         return ~np.isnan(self.origin[:, 0])
 
+    def pairs(self) -> Indices:
+        """A number for each distinct pair of ends."""
+        return pd.factorize(row_hashes(np.hstack([self.origin, self.destination]) + 0.0))[0]
+
     def take(self, rows: Indices) -> Ends:
         return self._replace(origin=self.origin[rows], destination=self.destination[rows])
 

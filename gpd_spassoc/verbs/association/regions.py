@@ -17,6 +17,7 @@ from gpd_spassoc.frames.flows.zones import place_names
 from gpd_spassoc.frames.reports import Report
 from gpd_spassoc.graphs.specs import Weights
 from gpd_spassoc.pipeline import patches
+from gpd_spassoc.pipeline.groups import as_tested
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import Indices, Vector
 
@@ -62,11 +63,9 @@ def regions(
     shapes, crs = geometry.shapes_of(gdf)
     result = patches.result_to_rank(gdf, name)
     note, label = notes.recall(gdf).get(result), gdf[f"{result}_label"].astype("category")
-    by = note.by if by is None and note is not None else by
-    keys = [] if by is None or (isinstance(by, list) and not by) else columns.group_keys(gdf, by)
+    keys, groups = as_tested(gdf, result, by)
     by = [key.name for key in keys]
     labelled = (label.notna() & ~label.isin(BACKGROUND)).to_numpy() & geometry.present(shapes)
-    groups = list(columns.groups(gdf, by).values()) if by else [np.arange(len(gdf))]
     scan = _Scan(gdf, result, groups if by else None) if is_scan(gdf, result) else None
     if scan is not None and weights is not None:
         advise_unused("weights", "a scan's regions are its clusters")

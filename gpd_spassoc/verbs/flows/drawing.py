@@ -139,7 +139,7 @@ def _sizes(source: Source, ends: Ends, name: Hashable | None, width: str) -> tup
         )
     count, expected = columns.number_table(frame, [result, f"{result}_expected"]).T
     own = (frame[f"{result}_label"] == "bundled").any()  # k leaves the flow's own trip out
-    line = arrows.same_lines(ends)
+    line = ends.pairs()
     return np.nan_to_num(np.abs(count + own - expected)) / np.bincount(line)[
         line
     ], "trips from expected"

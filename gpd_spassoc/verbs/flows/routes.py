@@ -14,12 +14,13 @@ from gpd_spassoc.frames import columns, geometry, notes, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows import names, volumes
 from gpd_spassoc.frames.flows.naming import Naming
-from gpd_spassoc.frames.flows.tables import FlowTable, Source
+from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
 from gpd_spassoc.frames.reports import Report
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline.flows import zoning
+from gpd_spassoc.pipeline.groups import as_tested
 from gpd_spassoc.pipeline.verb import verb
-from gpd_spassoc.stats.arrays import Matrix, Vector, row_hashes
+from gpd_spassoc.stats.arrays import Vector
 from gpd_spassoc.stats.flows.ranking import leading_routes
 
 OWN_LABELS = ["bundled", "more", "fewer"]
@@ -77,20 +78,20 @@ def routes(
         raise ValueError(
             f"radius={radius!r} is not the one that {result!r} was tested with. Leave it out."
         )
-    near = source.ends() if size else zoning.pair_ends(source)
+    near = (ends or source.ends()) if size else zoning.pair_ends(source)
     table = _figures(frame, result)
     trips = np.nan_to_num(volumes.trips_per_row(source, bool(details.get("weighted"))))
     places = names.names_or_ids(source, strict=True)
 
     note = notes.recall(frame).get(result)
-    keys = _group_keys(frame, note.by if by is None and note is not None else by)
+    keys, tested = as_tested(frame, result, by)
     by = [key.name for key in keys]
+    if taken := set(by) & set(COLUMNS.split()):
+        raise ValueError(f"The table has its own column named {listed(taken)}. Rename that of by=.")
     leaders, called, ranks = [], [], []
-    for rows in columns.groups(frame, by).values() if by else [np.arange(len(frame))]:
+    for rows in tested:
         rows = rows[near.known[rows] & table["q"].notna().to_numpy()[rows]]
-        _check_one_test(
-            near.origin[rows], near.destination[rows], table["expected"].to_numpy()[rows]
-        )
+        _check_one_test(near.take(rows), table["expected"].to_numpy()[rows])
         labelled = np.flatnonzero(table["label"].isin(OWN_LABELS).to_numpy()[rows])
         excess, start, end = (
             table["excess"].to_numpy()[rows],
@@ -123,16 +124,9 @@ def routes(
     return ranked
 
 
-def _group_keys(frame: pd.DataFrame, by: Any) -> list[pd.Series]:
-    keys = [] if by is None or (isinstance(by, list) and not by) else columns.group_keys(frame, by)
-    if taken := {key.name for key in keys} & set(COLUMNS.split()):
-        raise ValueError(f"The table has its own column named {listed(taken)}. Rename that of by=.")
-    return keys
-
-
-def _check_one_test(start: Matrix, end: Matrix, expected: Vector) -> None:
+def _check_one_test(ends: Ends, expected: Vector) -> None:
     """One test gives identical flows the same figures."""
-    flow = pd.factorize(row_hashes(np.hstack([start, end]) + 0.0))[0]
+    flow = ends.pairs()
     of_flow = np.empty(len(flow))
     of_flow[flow] = expected
     if not np.allclose(of_flow[flow], expected):
