@@ -26,6 +26,7 @@ Result = TypeVar("Result")
 
 BAR_DELAY = 2.0
 CHUNK = 2**18  # rows
+IN_CACHE = 2**14  # numbers; arithmetic on so few stays in the processor's cache
 QUOTA_FILES = [  # of cgroups, versions 2 and 1
     ["/sys/fs/cgroup/cpu.max"],
     ["/sys/fs/cgroup/cpu/cpu.cfs_quota_us", "/sys/fs/cgroup/cpu/cpu.cfs_period_us"],

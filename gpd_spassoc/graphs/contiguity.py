@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from gpd_spassoc._messages import check_size
-from gpd_spassoc._tasks import spans
+from gpd_spassoc._tasks import IN_CACHE, spans
 from gpd_spassoc.frames import units
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.graphs import links
@@ -22,7 +22,6 @@ from gpd_spassoc.stats.arrays import Indices, Mask, Sparse, Vector, row_hashes
 # far from the origin must keep its detail.
 CELL, LARGEST_CELL = 2.0**-35, 2.0**-22
 ROUNDING = 1 / 32  # of a cell
-IN_CACHE = 2**14  # numbers
 MOST_SHARING = 12_000  # polygons at one vertex
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpd_spassoc.stats.arrays import Indices, Matrix
+from gpd_spassoc._tasks import IN_CACHE, spans
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 
 
 class Tessellation(NamedTuple):
@@ -31,15 +32,21 @@ class Tessellation(NamedTuple):
 
     def holding(self, xy: Matrix) -> Indices:
         """Each point's cell: the one with the nearest centre, in the row below or above."""
-        candidates = []
-        for above in 0, 1:
-            row = np.floor(xy[:, 1] / self.row_height) + above
-            column = np.floor(xy[:, 0] - self.stagger * (row % 2) / 2 + 0.5)
-            candidates.append(np.column_stack([column, row]).astype(np.int64))
-        below, above_it = (
-            ((self._centers(c) * self.unit - xy) ** 2).sum(axis=1) for c in candidates
-        )
-        return np.where((below < above_it)[:, None], *candidates)
+        cells = np.empty((2, len(xy)), np.int64)
+        for some in spans(len(xy), IN_CACHE):
+            x, y = xy[some].T.copy()
+            row = np.floor(y / self.row_height).astype(np.int64)
+            column, below = self._nearest_in(row, x, y)
+            column_above, above = self._nearest_in(row + 1, x, y)
+            up = above <= below
+            cells[:, some] = column + up * (column_above - column), row + up
+        return cells.T
+
+    def _nearest_in(self, row: Indices, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """The column of the nearest centre in each point's given row, and its squared distance."""
+        shift = (row & 1) * (self.stagger / 2)
+        column = np.floor(x - shift + 0.5)
+        return column, (column + shift - x) ** 2 + (self.row_step * row * self.unit[1] - y) ** 2
 
 
 SHAPES = {

@@ -51,8 +51,10 @@ class Decay:
         self.observed = self.at_knots(steps, volume)
 
     def steps(self, squared: Vector) -> Indices:
-        position = (np.log(squared + SMALLEST) - self._low) / self._step + 1
-        return np.clip(position, 0, STEPS + 1).astype(np.intp)
+        position = np.log(squared + SMALLEST)
+        position -= self._low - self._step  # in place, since shuffles spend much of their time here
+        position /= self._step
+        return position.clip(0, STEPS + 1, out=position).astype(np.intp)
 
     def at_knots(self, steps: Indices, volume: Vector | None = None) -> Vector:
         """The trips that each knot gets."""

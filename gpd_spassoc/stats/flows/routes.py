@@ -55,7 +55,7 @@ class Routes:
 
     def layer(self, tables: Iterable[TripTable]) -> Sparse:
         """Other trips between the given table's sites, added up for `count`."""
-        layers = (self.table.with_trips(*self._trips_of(each)).trips for each in tables)
+        layers = run(lambda each: self.table.with_trips(*self._trips_of(each)).trips, tables, None)
         return sum(layers, start=next(layers))
 
     def _trips_of(self, table: TripTable) -> tuple[Indices, Indices, Vector]:

@@ -16,7 +16,7 @@ import scipy
 
 from gpd_spassoc._messages import Untestable
 from gpd_spassoc._tasks import progress_bar, run, spans
-from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, distinct_rows
 from gpd_spassoc.stats.flows.decay import Decay, squared_lengths
 from gpd_spassoc.stats.inference import draws
 
@@ -27,9 +27,9 @@ SWEEPS_PER_TABLE = 30
 CHAINS = 4  # side by side, however many threads there are
 USEFUL_GAPS = (0.25, 2.0)  # between paired destinations, as multiples of short and long trips
 OTHER_GAPS = 0.25  # the share of sweeps that try any gap, for the shortest and longest trips
-PAIRS_AT_ONCE = 2**14  # so that they stay in the processor's cache
+PAIRS_AT_ONCE = 2**15  # few enough for the processor's cache, and enough for threads to help
 WORTH_THREADS = 20_000  # trips
-WORTH_SHARING = 8  # batches of pairs, for one sweep to use threads
+WORTH_SHARING = 4  # batches of pairs, for one sweep to use threads
 MOSTLY = 0.9  # a trip that keeps its destination this often is stuck
 MOST_STUCK = 1 / 3
 
@@ -79,23 +79,21 @@ class Chain:
         n = len(self.guest)
         octave = self.rng.choice(len(self.octave_chances), p=self.octave_chances)
         stride = self.rng.integers(2**octave, min(2 ** (octave + 1), n // 2 + 1))
-        offset = self.rng.integers(n)
-        log_uniform = -self.rng.standard_exponential(n // (2 * stride) * stride)
+        offset = self.rng.integers(n) - n  # negative seats count from the end, so the row is a ring
+        runs = offset + 2 * stride * np.arange(n // (2 * stride))  # each is paired with the next
+        seats = np.add.outer(runs, np.arange(stride)).ravel()
+        log_uniform = -self.rng.standard_exponential(len(seats))
 
         def offer(span: slice) -> None:
-            pair = np.arange(span.start, span.stop)
-            a = offset + pair + pair // stride * stride  # a run of seats, then a run skipped
-            b = a + stride
-            self._offer_swaps(a - n * (a >= n), b - n * (b >= n), log_f, log_uniform[span])
+            self._offer_swaps(seats[span], seats[span] + stride, log_f, log_uniform[span])
 
-        pairs = spans(len(log_uniform), PAIRS_AT_ONCE)  # no seat is in two, so threads may share
+        pairs = spans(len(seats), PAIRS_AT_ONCE)  # no seat is in two, so threads may share
         list(run(offer, pairs, None, small=len(pairs) < WORTH_SHARING))
 
     def _offer_swaps(self, a: Indices, b: Indices, log_f: Vector, log_uniform: Vector) -> None:
         """Swap the origins at seats a and b where Metropolis's rule accepts it."""
         start_a, start_b = self.starts.take(a, axis=1), self.starts.take(b, axis=1)
-        new_a = self.decay.steps(((start_b - self.ends.take(a, axis=1)) ** 2).sum(axis=0))
-        new_b = self.decay.steps(((start_a - self.ends.take(b, axis=1)) ** 2).sum(axis=0))
+        new_a, new_b = self._steps(start_b, a), self._steps(start_a, b)
         gain = log_f[new_a] + log_f[new_b] - log_f[self.steps[a]] - log_f[self.steps[b]]
         swap = np.flatnonzero(gain > log_uniform)
         a, b = a[swap], b[swap]
@@ -103,6 +101,12 @@ class Chain:
         self.steps[a], self.steps[b] = new_a[swap], new_b[swap]
         for seats, from_a, from_b in zip(self.starts, start_a, start_b, strict=True):
             seats[a], seats[b] = from_b[swap], from_a[swap]
+
+    def _steps(self, starts: Matrix, seats: Indices) -> Indices:
+        """The lengths of trips from these starts to the destinations at these seats."""
+        gaps = self.ends.take(seats, axis=1)
+        gaps -= starts
+        return self.decay.steps(np.einsum("ij,ij->j", gaps, gaps))
 
     def _tune(self, own_ends: Matrix) -> Vector:
         """Nudge each knot until it gets its observed trips. The second half is averaged."""
@@ -112,7 +116,7 @@ class Chain:
         a, b = self.rng.integers(n, size=(2, rounds * n))
         free = decay.at_knots(decay.steps(squared_lengths(self.starts.T[a], self.ends.T[b])))
         heights = np.log((decay.observed + 1) / (free + 1))
-        history, kept = [], []
+        history, kept, own_site = [], [], distinct_rows(own_ends)[1]
         with progress_bar("fitting the decay", TUNING_SWEEPS) as advance:
             for number in range(TUNING_SWEEPS):
                 self.sweep(decay.log_f(heights))
@@ -122,7 +126,7 @@ class Chain:
                 if settling:
                     history.append(heights)
                     if number % 10 == 0:
-                        kept.append((own_ends[self.destinations()] == own_ends).all(axis=1))
+                        kept.append(own_site[self.destinations()] == own_site)
                 advance()
         if (stuck := np.mean(np.mean(kept, axis=0) >= MOSTLY)) > MOST_STUCK:
             raise CannotMix(stuck)
