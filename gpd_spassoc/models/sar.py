@@ -18,7 +18,7 @@ from gpd_spassoc.stats.inference.pvalues import Plan
 from gpd_spassoc.stats.regression import autoregression, jacobian, least_squares, moment_fits
 from gpd_spassoc.stats.regression.autoregression import Fit, Search
 from gpd_spassoc.stats.regression.least_squares import LeastSquares
-from gpd_spassoc.stats.sparse_lu import factorize, identity
+from gpd_spassoc.stats.sparse_lu import Factors, identity
 
 EXACT_UP_TO = 500  # rows
 PROBE_CELLS = 1e6
@@ -215,7 +215,7 @@ class SarResult(ModelResult):
             )
         trend = self._widen(x) @ self._beta
         if "rho" in MODELS[self._model].spatial:
-            trend = factorize(identity(len(x)) - self.rho * self._w).solve(trend)
+            trend = Factors(identity(len(x)) - self.rho * self._w).solve(trend)
         return self._in_order_of(new, position, trend)
 
 

@@ -4,23 +4,51 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import scipy
 
-from gpd_spassoc.stats.arrays import Sparse
+from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse
+
+# Neighbour graphs are nearly symmetric. Ordering for that halves the fill of the default.
+# Their factors have few dense blocks, so small panels are a third quicker.
+SETTINGS: dict[str, Any] = {
+    "diag_pivot_thresh": 1e-3,
+    "relax": 1,
+    "panel_size": 4,
+    "options": {"SymmetricMode": True},
+}
 
 
-def factorize(a: Sparse) -> Any:
-    # Neighbour graphs are nearly symmetric. Ordering for that halves the fill of the default.
-    # Their factors have few dense blocks, so small panels are a third quicker.
-    options = {"SymmetricMode": True}
-    return scipy.sparse.linalg.splu(
-        a.tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=1e-3,
-        relax=1,
-        panel_size=4,
-        options=options,
+def ordering(a: Sparse) -> Indices:
+    """An order of the rows that keeps the factors sparse. It serves any matrix with these links."""
+    # SciPy gives one only along with some factors, so ask for those that leave everything out.
+    a = a.tocsr()
+    pattern = scipy.sparse.csr_array((np.full(a.nnz, 1e-9), a.indices, a.indptr), a.shape)
+    rough = scipy.sparse.linalg.spilu(
+        (identity(a.shape[0]) + pattern).tocsc(), 1, 1, permc_spec="MMD_AT_PLUS_A", **SETTINGS
     )
+    return np.argsort(rough.perm_c)
+
+
+class Factors:
+    """Of a matrix. Pass its `ordering` if that is known already."""
+
+    def __init__(self, a: Sparse, order: Indices | None = None) -> None:
+        self._order = order = ordering(a) if order is None else order
+        self._lu = scipy.sparse.linalg.splu(a[order][:, order].tocsc(), "NATURAL", **SETTINGS)
+
+    def is_positive_definite(self) -> bool:
+        """For a symmetric matrix: whether every pivot is on the diagonal, and positive."""
+        on_diagonal = np.array_equal(self._lu.perm_r, self._lu.perm_c)
+        return on_diagonal and bool((self._lu.U.diagonal() > 0).all())
+
+    def log_determinant(self) -> float:
+        return float(np.log(np.abs(self._lu.U.diagonal())).sum())
+
+    def solve(self, b: Matrix, transposed: bool = False) -> Matrix:
+        x = np.empty(b.shape)
+        x[self._order] = self._lu.solve(b[self._order], "T" if transposed else "N")
+        return x
 
 
 def identity(n: int) -> Sparse:

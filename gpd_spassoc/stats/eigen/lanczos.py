@@ -14,7 +14,7 @@ import scipy
 
 from gpd_spassoc._tasks import progress_bar, run, spans
 from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector
-from gpd_spassoc.stats.sparse_lu import factorize, identity
+from gpd_spassoc.stats.sparse_lu import Factors, identity
 
 MOST_STEPS = 2_000
 
@@ -77,11 +77,8 @@ def _shifted_inverse(t: Sparse) -> tuple[float, Callable[[Matrix], Matrix]]:
         - abs(t).max()
     )
     margin = 2e-3 * max(abs(top), abs(t).max())
-    while True:  # positive pivots on the diagonal prove that the shift is above every eigenvalue
-        lu = factorize(identity(n) * (top + margin) - t)
-        if np.array_equal(lu.perm_r, lu.perm_c) and (lu.U.diagonal() > 0).all():
-            break
-        margin *= 4
+    while not (lu := Factors(identity(n) * (top + margin) - t)).is_positive_definite():
+        margin *= 4  # the shift was not above every eigenvalue
     constant = lu.solve(np.ones(n))
 
     def inverse(rows: Matrix) -> Matrix:

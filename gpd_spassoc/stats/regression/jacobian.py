@@ -17,7 +17,7 @@ from numpy.polynomial import Polynomial
 
 from gpd_spassoc._tasks import run, spans
 from gpd_spassoc.stats.arrays import Sparse, Vector, row_sums
-from gpd_spassoc.stats.sparse_lu import factorize, identity
+from gpd_spassoc.stats.sparse_lu import Factors, identity, ordering
 
 Curve = Callable[[Any], Any]
 Bounds = tuple[float, float]
@@ -68,16 +68,18 @@ def by_factors(w: Sparse, rest: Curve) -> Peak:
     the exact points corrects it, and the next exact point goes where the corrected curve peaks.
     """
     radius = min(row_sums(w).max(), row_sums(w.T).max())  # no eigenvalue is larger
-    bounds, series = (-1 / radius, 1 / radius), _series(w, radius)
+    bounds = -1 / radius, 1 / radius
+    jobs: list[Callable[[], Any]] = [lambda: _series(w, radius), lambda: ordering(w)]
+    series, order = run(lambda job: job(), jobs, None)
     rho = argmax(_Sum(series, rest), bounds)
     if abs(rho) * radius > 0.98:  # the true bounds may be wider
         bounds = _true_bounds(w, radius, rho)
         series = _series(w, 1 / bounds[1]) if rho > 0 else series.cutdeg(2)
         rho = argmax(_Sum(series, rest), bounds)
 
-    def exact(rho: float) -> tuple[float, Any]:
-        lu = factorize(identity(w.shape[0]) - rho * w)
-        return float(np.log(np.abs(lu.U.diagonal())).sum()), lu
+    def exact(rho: float) -> tuple[float, Factors]:
+        lu = Factors(identity(w.shape[0]) - rho * w, order)
+        return lu.log_determinant(), lu
 
     def room(rho: float) -> float:
         return min(rho - bounds[0], bounds[1] - rho)
@@ -147,7 +149,7 @@ def _series(w: Sparse, radius: float) -> Polynomial:
     )
 
 
-def _asymmetry(w: Sparse, lu: Any) -> float:
+def _asymmetry(w: Sparse, lu: Factors) -> float:
     """tr(G'G) - tr(G G) = |G - G'|^2 / 2. It is small, so a few random probes measure it well."""
     n = w.shape[0]
     if (w != w.T).nnz == 0:
@@ -161,7 +163,7 @@ def _asymmetry(w: Sparse, lu: Any) -> float:
 
     def part(columns: slice) -> float:
         u = probes[:, columns]
-        return float(((w @ lu.solve(u) - lu.solve(w.T @ u, "T")) ** 2).sum() / 2)
+        return float(((w @ lu.solve(u) - lu.solve(w.T @ u, transposed=True)) ** 2).sum() / 2)
 
     return sum(run(part, spans(probes.shape[1], max(2, probes.shape[1] // 2)), "traces"))
 
