@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 
 from gpd_spassoc._messages import advise, counted
-from gpd_spassoc.stats.arrays import Matrix, Vector
+from gpd_spassoc.stats.arrays import Vector
 
 # Runs of nines, the US census's runs of other digits, and the ends of the integer types.
 NO_DATA = r"-99|-?999+(\.9+)?|-(\d)\2{5,}|-3276[78]|32767|65535|-214748364[78]|2147483647"
@@ -37,26 +37,18 @@ def advise_on_codes(values: Vector, name: Hashable) -> None:
             )
 
 
-def advise_on_many(table: Matrix, low: Vector, high: Vector, names: Sequence[Hashable]) -> None:
-    """The same for each column, given their extremes. Few need a closer look."""
-    sharing = np.maximum((table == low).sum(axis=0), (table == high).sum(axis=0))
-    for j, name in enumerate(names):
-        if sharing[j] >= FEWEST_SHARING or _is_usual_code(low[j]) or _is_usual_code(high[j]):
-            advise_on_codes(table[:, j], name)
-
-
 def _is_usual_code(value: float) -> bool:
-    return abs(value) > 1e30 or bool(re.fullmatch(NO_DATA, f"{value:.10g}"))
+    return abs(value) > 1e30 or (abs(value) >= 99 and bool(re.fullmatch(NO_DATA, f"{value:.10g}")))
 
 
 def _is_suspect(extreme: float, values: Vector) -> bool:
     """A usual code, or any extreme that many rows share and that stands apart."""
     if _is_usual_code(extreme):
         return True
-    others = values[values != extreme]
-    sharing = len(values) - len(others)
-    if sharing < FEWEST_SHARING or len(others) < FEWEST_DISTINCT:
+    sharing = np.count_nonzero(values == extreme)
+    if sharing < FEWEST_SHARING or len(values) - sharing < FEWEST_DISTINCT:
         return False
+    others = values[values != extreme]
     distances = np.abs(others - extreme)
     gap, spread = distances.min(), np.ptp(distances)
     if extreme == 0 and gap <= FAR_OFF * spread:  # zeros are often real, and apart from the rest

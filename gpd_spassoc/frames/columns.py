@@ -16,6 +16,7 @@ from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector
 Columns: TypeAlias = Hashable | Iterable[Hashable]
 
 FEWEST_ROWS = 4
+MANY_COLUMNS = 100
 
 
 class UnknownColumn(KeyError, ValueError):
@@ -122,6 +123,12 @@ def _number(cell: Any, name: Hashable) -> float:
 
 
 def number_table(frame: pd.DataFrame, names: Sequence[Hashable]) -> Matrix:
+    if len(names) >= MANY_COLUMNS:  # pandas is slow to hand them over one by one
+        wide = pd.DataFrame(frame)[list(names)]
+        if all(dtype.kind in "biuf" for dtype in set(wide.dtypes)):
+            table = wide.to_numpy(float, na_value=np.nan)
+            if not np.isinf(table).any():
+                return table
     table = np.empty((len(frame), len(names)))
     for j, name in enumerate(names):
         table[:, j] = numbers(frame[name])

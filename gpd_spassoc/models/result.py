@@ -225,10 +225,10 @@ class ModelResult:
 
 def diagnostics(chi2: Mapping[str, tuple[float, int]], moran: Any = None) -> pd.DataFrame:
     """A table of chi-square tests, below a residual Moran test if there is one."""
-    rows = (
+    rows: dict[str, Any] = (
         {}
         if moran is None
-        else {"moran": (moran.statistic, np.nan, moran.z, moran.tails.p("two-sided"))}
+        else {"moran": np.hstack([moran.statistic, np.nan, moran.z, moran.tails.p("two-sided")])}
     )
     rows |= {
         name: (value, df, np.nan, scipy.special.chdtrc(df, value))

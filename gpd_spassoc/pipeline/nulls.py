@@ -21,7 +21,7 @@ STATISTICS = {
     "moran": global_.moran,
     "geary": global_.geary,
     "g": global_.general_g,
-    "s": global_.lee,
+    "s": global_.s_star,
 }
 TITLES = {"moran": "Moran's I", "geary": "Geary's c", "g": "General G", "s": "S*"}
 

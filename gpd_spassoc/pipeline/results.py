@@ -16,8 +16,6 @@ from gpd_spassoc.stats.inference.pvalues import (
     GlobalOutcome,
     LocalOutcome,
     Scores,
-    normal,
-    z_score,
 )
 
 # Codes that count from the end of any method's categories.
@@ -130,27 +128,12 @@ def global_table(
 ) -> pd.DataFrame:
     """A row for each test. None stands for one that could not be made."""
     names = ["statistic", "expected", "std", "z", "p"]
-    rows = [
+    parts = [
         [np.nan] * len(names)
         if each is None
         else [each.statistic, each.expected, each.std, each.z, each.tails.p(alternative)]
         for each in outcomes
     ]
+    figures = np.column_stack([np.array(part, float) for part in parts])
     labels = None if index is None else pd.Index(list(index), tupleize_cols=False)
-    figures = dict(zip(names, np.array(rows, float).T, strict=True))
-    return pd.DataFrame(figures | {"n": np.broadcast_to(n, len(rows))}, labels)
-
-
-def normal_table(
-    statistic: Vector,
-    mean: Vector,
-    variance: Vector,
-    alternative: str,
-    n: int,
-    index: list[Hashable],
-) -> pd.DataFrame:
-    """The same for many tests that use the normal curve."""
-    z = z_score(statistic - mean, variance)
-    figures = {"statistic": statistic, "expected": mean, "std": np.sqrt(variance), "z": z}
-    figures |= {"p": normal(z).p(alternative)}
-    return pd.DataFrame(figures | {"n": n}, pd.Index(index, tupleize_cols=False))
+    return pd.DataFrame(figures.T, labels, names).assign(n=n)

@@ -1,11 +1,13 @@
 """The global cross-product statistics: each is a scale times sum_ij w_ij Y_ij (Getis 1991).
 
-Each function names its pairs Y and its scale, and `gamma` sums and tests them.
+Each function names its pairs Y and its scale, and `gamma` sums and tests them. Moran, Geary and S*
+are also ratios z'Tz / z'z. Unless they shuffle, they take many columns, and test each.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -18,22 +20,22 @@ from gpd_spassoc.stats.eigen import spectrum
 from gpd_spassoc.stats.inference import draws, moments, permutation, pvalues, ratios
 from gpd_spassoc.stats.inference.moments import Decomposition
 from gpd_spassoc.stats.inference.neighborhoods import standardize
-from gpd_spassoc.stats.inference.pvalues import GlobalOutcome, Plan
+from gpd_spassoc.stats.inference.pvalues import GlobalOutcome, Plan, Tails
 
 FOR_NORMAL_DATA = ("normal", "exact")
 BATCH_CELLS = 2**20  # links and rows, over all the relabellings of one task
 CROSS_FROM = 30_000  # rows
 CROSSED = 16  # shuffles that each other shuffle is applied to
+COLUMNS_AT_ONCE = 32  # few enough to stay in the processor's cache
 COST_TO_SHUFFLE = 10  # one row, in units of one link's arithmetic
 
 
 def moran(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
     """I = n / (S0 sum z^2) * sum w_ij z_i z_j. For z-scores, sum z^2 is n."""
+    if plan.inference != "permutation":
+        return _ratio(x, ratios.moran_matrix(w), plan)
     z = standardize(x)
-    if plan.inference in FOR_NORMAL_DATA:
-        return _for_normal_data(z[:, 0], ratios.moran_matrix(w), plan)
-    products = pairs.Factored.of(z, z)
-    return gamma(products, w, plan, scale=1 / w.sum())
+    return gamma(pairs.Factored.of(z, z), w, plan, scale=1 / w.sum())
 
 
 def bivariate_moran(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
@@ -45,22 +47,29 @@ def bivariate_moran(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
 
 def geary(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
     """c = (n - 1) / (2 S0 sum z^2) * sum w_ij (z_i - z_j)^2."""
+    if plan.inference != "permutation":
+        return _ratio(x, ratios.geary_matrix(w), plan)
     n = len(x)
-    z = standardize(x)[:, 0]
-    if plan.inference in FOR_NORMAL_DATA:
-        return _for_normal_data(z, ratios.geary_matrix(w), plan)
-    squared_differences = pairs.named(z, "squared")
+    squared_differences = pairs.named(standardize(x)[:, 0], "squared")
     return gamma(squared_differences, w, plan, scale=(n - 1) / (2 * n * w.sum()))
 
 
 def lee(x: Matrix, v: Sparse, plan: Plan) -> GlobalOutcome:
-    """L = n / (1'V'V1 |zx| |zy|) * zx' V'V zy, and S* if there is one column."""
+    """L = n / (1'V'V1 |zx| |zy|) * zx' V'V zy."""
     z = standardize(x)
-    smoothing = ratios.s_matrix(v)  # n V'V / 1'V'V1
-    if plan.inference in FOR_NORMAL_DATA:
-        return _for_normal_data(z[:, 0], smoothing, plan)
     products = pairs.Factored.of(z[:, :1], z[:, -1:])
-    return gamma(products, smoothing, plan, scale=1 / len(z))
+    return gamma(products, ratios.s_matrix(v), plan, scale=1 / len(z))
+
+
+def s_star(x: Matrix, v: Sparse, plan: Plan) -> GlobalOutcome:
+    """S* is Lee's L of a column with itself."""
+    if plan.inference != "permutation":
+        return _ratio(x, ratios.s_matrix(v), plan)
+    return lee(x, v, plan)
+
+
+def tests_each_column(statistic: Any, plan: Plan) -> bool:
+    return statistic in (moran, geary, s_star) and plan.inference != "permutation"
 
 
 def general_g(x: Matrix, w: Sparse, plan: Plan) -> GlobalOutcome:
@@ -141,17 +150,46 @@ def _crossed_null(y: pairs.Factored, w: Sparse, plan: Plan) -> Vector:
     return draws.stream(plan.seed).choice(null, plan.permutations, replace=False)
 
 
-def _for_normal_data(z: Vector, t: Sparse, plan: Plan) -> GlobalOutcome:
-    """The test of a ratio z'Tz / z'z."""
-    n = len(z)
-    statistic = z @ (t @ z) / (z @ z)
-    mean, variance = ratios.ratio_moments(t, np.full((n, 1), n**-0.5))
-    outcome = GlobalOutcome.normal(statistic, mean, variance)
-    if plan.inference == "normal":
+def _ratio(x: Matrix, t: Sparse, plan: Plan) -> GlobalOutcome:
+    """The test of z'Tz / z'z for each column."""
+    n = len(x)
+
+    def measure(some: slice) -> Matrix:
+        z = np.subtract(x[:, some], x[:, some].mean(axis=0), order="C")
+        z -= z.mean(axis=0)  # what rounding left of a large mean
+        z /= np.abs(z).max(axis=0)
+        squares = z * z
+        total = squares.sum(axis=0)
+        fourth_powers = np.einsum("ik,ik->k", squares, squares)
+        return np.stack([np.einsum("ik,ik->k", z, t @ z) / total, n * fourth_powers / total**2])
+
+    statistic, kurtosis = np.hstack(list(run(measure, spans(x.shape[1], COLUMNS_AT_ONCE), None)))
+    if plan.inference in FOR_NORMAL_DATA:
+        mean, variance = ratios.ratio_moments(t, np.full((n, 1), n**-0.5))
+    else:
+        weights = Decomposition.of_weights(t / n)
+        mean, variance = moments.mean_and_variance(n, weights, _products(n, kurtosis))
+    outcome = GlobalOutcome.normal(*np.broadcast_arrays(statistic, mean, variance))
+    if plan.inference != "exact":
         return outcome
     spectrum.check_dense(n, "Use inference='normal', which is very close at this size.")
     eigenvalues = scipy.linalg.eigvalsh(spectrum.without_constant(t)[0])
-    return outcome._replace(tails=ratios.exact_tails(eigenvalues, statistic))
+    tails = [ratios.exact_tails(eigenvalues, each) for each in statistic]
+    return outcome._replace(tails=Tails(*np.transpose(tails)))
+
+
+def _products(n: int, kurtosis: Any) -> Decomposition:
+    """Of z_i z_j for z-scores. Off the diagonal, row i sums to -z_i^2."""
+    fourth_powers = n * kurtosis
+    return Decomposition.of_sums(
+        n,
+        total=-n,
+        squares=float(n) ** 2 - fourth_powers,
+        row_squares=fourth_powers,
+        trace=n,
+        diagonal_squares=fourth_powers,
+        row_times_diagonal=-fourth_powers,
+    )
 
 
 def moran_sums(z: Vector, degree: Vector, weight: Vector, lag: Vector, incoming: Vector) -> Vector:
@@ -173,15 +211,5 @@ def moran_from_sums(n: int, sums: Vector, kurtosis: float) -> GlobalOutcome | No
     if total == 0:
         return None
     weights = Decomposition.of_sums(n, total=total, squares=squares, row_squares=row_squares)
-    fourth_powers = n * kurtosis
-    products = Decomposition.of_sums(  # of z_i z_j, whose row i sums to -z_i^2 off the diagonal
-        n,
-        total=-n,
-        squares=float(n) ** 2 - fourth_powers,
-        row_squares=fourth_powers,
-        trace=n,
-        diagonal_squares=fourth_powers,
-        row_times_diagonal=-fourth_powers,
-    )
-    mean, variance = moments.mean_and_variance(n, weights, products)
+    mean, variance = moments.mean_and_variance(n, weights, _products(n, kurtosis))
     return GlobalOutcome.normal(cross_products / total, mean / total, variance / total**2)

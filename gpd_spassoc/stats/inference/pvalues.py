@@ -73,19 +73,19 @@ class LocalOutcome:
 
 
 class GlobalOutcome(NamedTuple):
-    """A global statistic and its test."""
+    """A global statistic and its test: numbers, or vectors with an entry for each column."""
 
-    statistic: float
-    expected: float
-    std: float
-    z: float
+    statistic: Any
+    expected: Any
+    std: Any
+    z: Any
     tails: Tails
     null: Vector | None = None  # its simulated values, if there are any
 
     @classmethod
-    def normal(cls, statistic: float, expected: float, variance: float) -> GlobalOutcome:
-        z = float(z_score(statistic - expected, variance))
-        return cls(float(statistic), float(expected), float(np.sqrt(variance)), z, normal(z))
+    def normal(cls, statistic: Any, expected: Any, variance: Any) -> GlobalOutcome:
+        z = z_score(statistic - expected, variance)
+        return cls(statistic, expected, np.sqrt(variance), z, normal(z))
 
 
 def simulated(counts: Any, permutations: int) -> Tails:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
-from typing import Annotated, Any, Literal, TypeAlias, Unpack
+from typing import Annotated, Literal, TypeAlias, Unpack
 
 import geopandas as gpd
 import pandas as pd
@@ -17,7 +17,7 @@ from gpd_spassoc.pipeline.pair_option import Pair, checked_pair
 from gpd_spassoc.pipeline.running import Inputs
 from gpd_spassoc.pipeline.verb import INHERITED, Option, verb
 from gpd_spassoc.pipeline.whole_map import GlobalStatistic, GlobalTest, run_global
-from gpd_spassoc.stats.association import global_, many
+from gpd_spassoc.stats.association import global_
 from gpd_spassoc.stats.inference.pvalues import Family
 
 TABLE = (
@@ -55,13 +55,6 @@ class ColumnOptions(GlobalOptions, total=False):
     ]
 
 
-AT_ONCE: dict[Any, Any] = {
-    global_.moran: many.moran,
-    global_.geary: many.geary,
-    global_.lee: many.lee,
-}
-
-
 def _each(gdf: gpd.GeoDataFrame, cols: Columns) -> Inputs:
     return {name: [name] for name in column_names(gdf, cols)}
 
@@ -74,15 +67,7 @@ def _test(
     *,
     star: bool = False,
 ) -> GlobalTest:
-    return GlobalTest(
-        statistic,
-        inputs,
-        options,
-        inference,
-        plan_of(inference, options),
-        star,
-        AT_ONCE.get(statistic),
-    )
+    return GlobalTest(statistic, inputs, options, inference, plan_of(inference, options), star)
 
 
 def _run(gdf: gpd.GeoDataFrame, test: GlobalTest, weights: Weights) -> pd.DataFrame:
@@ -186,7 +171,8 @@ def global_s(
                statistic  expected    std      z    p   n
         CRIME      0.529     0.176  0.055  6.394  0.0  49
     """
-    return _run(gdf, _test(global_.lee, _each(gdf, cols), inference, options, star=True), weights)
+    inputs = _each(gdf, cols)
+    return _run(gdf, _test(global_.s_star, inputs, inference, options, star=True), weights)
 
 
 @verb("S. Lee", returns=TABLE)
