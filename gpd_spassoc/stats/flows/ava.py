@@ -123,7 +123,7 @@ class Ava:
         """The wanted flows' scores. Circles of more than `largest` flows are only measured."""
         circles, site = Circles.of(flows, self.phi)
         sites, site, copies = np.unique(site[wanted], return_inverse=True, return_counts=True)
-        k, mean = circles.means(radius, sites)
+        k, (mean,) = circles.means(radius, sites)
         scores = self._measured(circles.sites[sites], radius, k, mean)
         scores = self._tested(scores, self._drawn_flows, (k > 1) & (k <= largest), copies)
         return {name: values[site] for name, values in scores.items()}

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpd_spassoc._messages import check_size
-from gpd_spassoc._tasks import run
+from gpd_spassoc._tasks import run, spans
 from gpd_spassoc.stats.arrays import Indices, Matrix, Sparse, Vector, grouping, row_sums
 from gpd_spassoc.stats.flows import ava_cells, gravity, grid
 from gpd_spassoc.stats.flows.ava_pairs import Circles
@@ -33,6 +33,7 @@ FEWEST_TABLES, MOST_TABLES = 10, 1000
 CHEAP, DEAR = 1.2e6, 6e7
 TABLE_COST, SHUFFLE_COST = 500, 6  # of any table, in entries; and of shuffling, as a factor
 MOST_ENTRIES = 3e8  # of all tables
+FULL, ENTRIES_AT_ONCE = 0.2, 2**18  # the share of pairs of sites with a trip; and of such tables
 RANK = 13  # of the bins' eigenvectors. The real table is measured as roughly as the others
 
 
@@ -62,7 +63,7 @@ class GravityNull:
     def compare(self, measured: Scores, radius: float) -> Scores:
         """For each flow, the mean phi that gravity would give its circle, and both tails."""
         # The tables that "auto" adds are cheap, and must not cost the exact path.
-        pairs = min(self.count, self.needed) * self._circles(self.table).pairs(radius)
+        pairs = min(self.count, self.needed) * self._circles([self.table]).pairs(radius)
         on_cells = self.bins is not None and grid.needs_cells("simulated circles", pairs)
         circle, k, means = self._on_cells(radius) if on_cells else self._from_pairs(radius)
         real, null = means[0], means[1:]
@@ -77,9 +78,9 @@ class GravityNull:
 
     def _from_pairs(self, radius: float) -> tuple[Indices, Indices, Matrix]:
         """Each flow's circle, the flows in each circle, and its mean phi as table x circle."""
-        found = run(lambda table: self._circles(table).means(radius), self._kept, "gravity null")
+        found = run(lambda some: self._circles(some).means(radius), self._batches, "gravity null")
         k, means = zip(*found, strict=True)
-        return self.site, k[0], np.array(means)
+        return self.site, k[0], np.vstack(means)
 
     def _on_cells(self, radius: float) -> tuple[Indices, Indices, Matrix]:
         """The same, with a circle for each cell."""
@@ -95,9 +96,11 @@ class GravityNull:
         return itertools.chain([self.table], gravity.tables(self.table, self.count, self.seed))
 
     @functools.cached_property
-    def _kept(self) -> list[TripTable]:
-        """The tables, for every radius."""
-        return list(self._tables())
+    def _batches(self) -> list[list[TripTable]]:
+        """The tables, for every radius. Full ones hold much the same pairs, so they go together."""
+        tables, pairs = list(self._tables()), math.prod(self.table.trips.shape)
+        size = ENTRIES_AT_ONCE // pairs if self.table.trips.nnz >= FULL * pairs else 1
+        return [tables[some] for some in spans(len(tables), size)]
 
     @functools.cached_property
     def _binned(self) -> tuple[Bins, list[Sparse]]:
@@ -111,8 +114,9 @@ class GravityNull:
 
         return bins, list(run(histograms, self._tables(), "gravity null", total=self.count + 1))
 
-    def _circles(self, table: TripTable) -> Circles:
-        return Circles(table.origins, table.origin, self._terms(table), table.volume, self.phi)
+    def _circles(self, tables: list[TripTable]) -> Circles:
+        union, copies = TripTable.side_by_side(tables)
+        return Circles(union.origins, union.origin, self._terms(union), copies, self.phi)
 
     def _terms(self, table: TripTable) -> Matrix:
         """Of phi, for each entry."""

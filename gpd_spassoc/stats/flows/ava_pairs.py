@@ -14,7 +14,6 @@ from gpd_spassoc.stats.arrays import (
     Indices,
     Mask,
     Matrix,
-    Vector,
     distinct_rows,
     divide,
     ranges,
@@ -37,9 +36,12 @@ class Circles:
     """Flows grouped by anchor. Flows at one site share a circle, and identical ones share phi."""
 
     def __init__(
-        self, sites: Space, site: Indices, terms: Matrix, copies: Vector, phi: Dissimilarity
+        self, sites: Space, site: Indices, terms: Matrix, copies: Matrix, phi: Dissimilarity
     ) -> None:
-        """For kinds of flow in order of their `site`, each of which stands for some `copies`."""
+        """For kinds of flow in order of their `site`, and their `copies` as table x kind.
+
+        Several tables share phi too. They must all have as many flows at each site.
+        """
         self.sites = sites
         self.terms = terms
         self.copies = copies
@@ -58,15 +60,15 @@ class Circles:
         if len(sites) < len(anchors):
             first, kind = distinct_rows(np.column_stack([site, terms.T]))
             copies = np.bincount(kind).astype(float)
-        return cls(sites, site[first], terms.take(first, axis=1), copies, phi), site
+        return cls(sites, site[first], terms.take(first, axis=1), copies[None], phi), site
 
     def pairs(self, radius: float) -> float:
         """About how many pairs of flows the circles hold between them."""
         kinds_in_circle = self.sites.sampled_counts(radius) * self.kinds_at.mean()
         return len(self.sites) * (kinds_in_circle**2).mean() + OVERHEAD * (self.kinds_at**2.0).sum()
 
-    def means(self, radius: float, wanted: Indices | slice = slice(None)) -> tuple[Indices, Vector]:
-        """The number of flows in each wanted site's circle, and their mean phi."""
+    def means(self, radius: float, wanted: Indices | slice = slice(None)) -> tuple[Indices, Matrix]:
+        """The number of flows in each wanted site's circle, and their mean phi in each table."""
         way_out = "Use a smaller one."
         check_size("This radius", self.pairs(radius), "pairs of flows", MOST_PAIRS, way_out)
         kinds_in_circle = self.sites.sampled_counts(radius) * self.kinds_at.mean()
@@ -74,7 +76,8 @@ class Circles:
         needed[wanted] = True
         size = int(np.clip(8 * np.sqrt(kinds_in_circle.mean()), *TILE_SIZES))
         tiles = [rows for tile in self.sites.tiles(size) if len(rows := tile[needed[tile]])]
-        counts, sums = np.zeros(len(self.sites), np.int64), np.zeros(len(self.sites))
+        counts = np.zeros(len(self.sites), np.int64)
+        sums = np.zeros((len(self.sites), len(self.copies)))
 
         def fill(some: list[Indices]) -> None:
             for tile in some:
@@ -86,10 +89,10 @@ class Circles:
         for _ in run(fill, [tiles[span] for span in spans(len(tiles), step)], "circles"):
             pass
         k = counts[wanted]
-        return k, divide(sums[wanted] * self.phi.unit, k * (k - 1.0))
+        return k, divide(sums[wanted].T * self.phi.unit, k * (k - 1.0))
 
     def _fill(
-        self, tile: Indices, others: Indices, inside: Mask, counts: Indices, sums: Vector
+        self, tile: Indices, others: Indices, inside: Mask, counts: Indices, sums: Matrix
     ) -> None:
         """Write the counts and the sums of phi of a tile's circles."""
         circles = inside.view(np.uint8).sum(axis=0, dtype=np.uint16)  # that hold each site
@@ -97,7 +100,8 @@ class Circles:
         core = circles == len(tile)  # in every circle; the other used sites are the ring
         kinds = self.kinds_at[others]
         mean_circle = (circles @ kinds) / len(tile)
-        if len(tile) > 1 and kinds[used].sum() > NEVER_HALVED + WORTH_HALVING * mean_circle:
+        most = NEVER_HALVED / len(self.copies) + WORTH_HALVING * mean_circle
+        if len(tile) > 1 and kinds[used].sum() > most:
             points = self.sites.points[tile]  # these circles share too little: halve the tile
             order = np.argsort(points[:, np.ptp(points, axis=0).argmax()])
             for half in np.array_split(order, 2):
@@ -108,30 +112,30 @@ class Circles:
         if self.shared:
             members = ranges(self.first_kind[members], self.kinds_at[members])
             ring = np.repeat(ring, kinds[ring])
-        copies = self.copies[members]
-        a = inside.take(ring, axis=1) * copies[: len(ring)]
-        counts[tile] = a.sum(axis=1) + copies[len(ring) :].sum()
-        sums[tile] = pair_sums(self.phi, self.terms.take(members, axis=1), a, copies[len(ring) :])
+        of_ring, of_core = np.hsplit(self.copies.take(members, axis=1), [len(ring)])
+        a = inside.take(ring, axis=1)[:, None] * of_ring
+        counts[tile] = a[:, 0].sum(axis=1) + of_core[0].sum()
+        sums[tile] = pair_sums(self.phi, self.terms.take(members, axis=1), a, of_core)
 
 
-def pair_sums(phi: Dissimilarity, terms: Matrix, a: Matrix, core: Vector) -> Vector:
-    """The diagonal of A Phi A', where the last flows, the core, are in every circle.
+def pair_sums(phi: Dissimilarity, terms: Matrix, a: Matrix, core: Matrix) -> Matrix:
+    """The diagonal of A Phi A', as circle x table. The last flows, the core, are in every circle.
 
-    Only the upper half of Phi is made, strip by strip. The core needs no matrix product, since
-    its flows add the same to every circle.
+    Only the upper half of Phi is made, strip by strip. The core is summed once for each table,
+    since its flows add the same to every circle.
     """
-    ring, size = a.shape[1], terms.shape[1]
-    sums = np.zeros(len(a))
-    height = max(64, STRIP // size)
-    for rows in spans(ring, height):
+    (circles, tables, ring), size = a.shape, terms.shape[1]
+    sums = np.zeros((circles, tables))
+    flat = a.reshape(circles * tables, ring)
+    for rows in spans(ring, max(64, STRIP // size)):
         strip = phi.between(terms[:, rows], terms[:, rows.start :])
         strip[:, : rows.stop - rows.start] /= 2  # these pairs appear both ways round
         width = ring - rows.start
-        partners = a[:, rows.start :] @ strip[:, :width].T + strip[:, width:] @ core
-        sums += row_dots(a[:, rows], partners)
-    for rows in spans(len(core), max(8, STRIP // size)):
+        in_ring = (flat[:, rows.start :] @ strip[:, :width].T).reshape(circles, tables, -1)
+        sums += np.einsum("ctf,ctf->ct", a[..., rows], in_ring + core @ strip[:, width:].T)
+    for rows in spans(size - ring, max(8, STRIP // size)):
         own = terms[:, ring:]
         strip = phi.between(own[:, rows], own[:, rows.start :])
         strip[:, : rows.stop - rows.start] /= 2
-        sums += core[rows] @ strip @ core[rows.start :]
+        sums += row_dots(core[:, rows] @ strip, core[:, rows.start :])
     return 2 * sums

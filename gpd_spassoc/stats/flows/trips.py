@@ -7,12 +7,20 @@ from this table cannot depend on the order of rows, or on whether trips came as 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
-from gpd_spassoc.stats.arrays import Indices, Sparse, Vector, distinct_rows, link_rows, pair_keys
+from gpd_spassoc.stats.arrays import (
+    Indices,
+    Matrix,
+    Sparse,
+    Vector,
+    distinct_rows,
+    link_rows,
+    pair_keys,
+)
 from gpd_spassoc.stats.space import Space
 
 # An array called `flows` has a row for each flow, with these columns. Attributes follow the length.
@@ -58,6 +66,15 @@ class TripTable:
         trips = scipy.sparse.csr_array((volume.astype(float), pairs), shape=shape)
         trips.sum_duplicates()
         return cls(origins, destinations, trips)
+
+    @staticmethod
+    def side_by_side(tables: list[TripTable]) -> tuple[TripTable, Matrix]:
+        """Of tables between the same sites: their sum, and each one's trips in its entries."""
+        union = replace(tables[0], trips=sum((t.trips for t in tables[1:]), tables[0].trips))
+        volumes = np.zeros((len(tables), union.trips.nnz))
+        for row, table in zip(volumes, tables, strict=True):
+            row[union.entries(table.origin, table.destination)] = table.volume
+        return union, volumes
 
     @property
     def origin(self) -> Indices:
