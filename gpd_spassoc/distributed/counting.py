@@ -15,6 +15,7 @@ import shapely
 
 from gpd_spassoc._messages import quietly
 from gpd_spassoc._tasks import running, spans
+from gpd_spassoc.distributed.allocator import keeping_memory
 from gpd_spassoc.distributed.flows import Reader, first_rows
 from gpd_spassoc.frames import columns, geometry, periods, times, units
 from gpd_spassoc.frames.flows.tables import Source
@@ -31,13 +32,15 @@ PARTS_AT_ONCE = 8
 UNKNOWN = "gpd_spassoc_unknown_"  # before the name of a sum: how many of its values were missing
 
 
-def fewer_events(frame: Any, places: Any, time: Any, freq: Any, sums: Any, missing: str) -> Any:
+def fewer_events(
+    frame: Any, places: lazy.Places, time: Any, freq: Any, sums: Any, missing: str
+) -> Any:
     crs = geometry.shapes_of(frame._meta)[1]
     names = [] if sums is None else columns.column_names(frame._meta, sums)
     when = [] if time is None else [columns.column_name(frame._meta, time)]
     frame = frame[list(dict.fromkeys([*when, *names, frame._meta.active_geometry_name]))]
-    if len(places) == 2:
-        place = partial(_zone_keys, places[0], places[1], crs)
+    if isinstance(places, lazy.Zones):
+        place = partial(_zone_keys, places.zones, places.max_distance, crs)
     else:
         size, shape, area = places
         outline = None if area is None else geometry.outline(area, crs)
@@ -46,13 +49,8 @@ def fewer_events(frame: Any, places: Any, time: Any, freq: Any, sums: Any, missi
             if outline is None
             else shapely.get_coordinates(geometry.with_short_edges(outline))
         )
-        place = partial(
-            _cell_keys,
-            Canvas.of(corners, crs, units.distance(size, crs, "size")),
-            shape,
-            outline,
-            crs,
-        )
+        canvas = Canvas.of(corners, crs, units.distance(size, crs, "size"))
+        place = partial(_cell_keys, canvas, shape, outline, crs)
     merged = _reduced(frame, partial(_merged_events, place, time, freq, names))
     for name in names:
         columns.report_missing(
@@ -94,7 +92,7 @@ def _reduced(
 
 
 def _step(shrink: Callable[[Any], Any], read: Any, parts: list[pd.DataFrame]) -> pd.DataFrame:
-    with quietly(), running(1, False):  # the verb warns, once it has all rows
+    with keeping_memory, quietly(), running(1, False):  # the verb warns, once it has all rows
         whole = pd.concat([part for part in parts if len(part)] or parts[:1])
         whole = whole if read is None else read(whole)
         return shrink(whole)
@@ -102,8 +100,8 @@ def _step(shrink: Callable[[Any], Any], read: Any, parts: list[pd.DataFrame]) ->
 
 def _merged(part: pd.DataFrame, keys: list[Any], sums: dict[Hashable, Any]) -> pd.DataFrame:
     """The first row with each set of keys, with the sums over all of them."""
-    group = np.zeros(len(part), np.int64)
-    for key in keys:
+    group = pd.factorize(keys[0], use_na_sentinel=False)[0]
+    for key in keys[1:]:
         codes, seen = pd.factorize(key, use_na_sentinel=False)
         group = pd.factorize(group * len(seen) + codes)[0]
     first = np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1))
@@ -184,9 +182,11 @@ def _merged_flows(
     keys += [column.array for column in source.name_columns()]
     if isinstance(zones, Canvas):
         ends = source.ends()
+        known = ends.known
         for xy in ends[:2]:
-            cells = SHAPES["hexagon"].holding(zones.forward(np.nan_to_num(xy)))
-            keys.append(np.where(ends.known, cells @ (2**31, 1), -(2**62)))
+            placed = xy if known.all() else np.nan_to_num(xy)
+            column, row = SHAPES["hexagon"].holding(zones.forward(placed)).T
+            keys.append(np.where(known, (column << 31) + row, -(2**62)))
     elif (
         isinstance(zones, pd.DataFrame | gpd.GeoSeries)
         and not source.holds_zone_ids()

@@ -73,10 +73,10 @@ def _sharing(vertex: Vector, counts: Indices, used: Mask, *, rook: bool) -> Spar
     owner = owner.take(order)
     pairs = [np.empty((2, 0), np.int32)]
     for a, b in _within_runs(ties):
-        same = start[a] == start[b]
+        same = start.take(a) == start.take(b)
         if end is not None:
             same = (same & (end[a] == end[b])) | ((start[a] == end[b]) & (end[a] == start[b]))
-        pairs.append(np.stack([owner[a[same]], owner[b[same]]]))
+        pairs.append(np.stack([owner.take(a[same]), owner.take(b[same])]))
     i, j = np.hstack(pairs)
     return links.both_ways(i, j, len(counts))
 
@@ -99,7 +99,7 @@ def _within_runs(ties: Mask) -> Iterator[tuple[Indices, Indices]]:
     check_size("The busiest vertex", longest, "polygons", MOST_SHARING, "Drop repeated polygons.")
     while len(first):
         yield first, first + gap
-        first = first[ties[first + gap]]
+        first = first.compress(ties.take(first + gap))
         gap += 1
 
 

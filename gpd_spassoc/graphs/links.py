@@ -38,21 +38,17 @@ def off_diagonal(w: Sparse) -> Sparse:
 
 def both_ways(i: Indices, j: Indices, n: int) -> Sparse:
     """A symmetric matrix of ones. Each link is one number, so that sorting does all the work."""
-    keys = _keys(np.minimum(i, j), np.maximum(i, j))[i != j]
-    keys.sort()
-    keys = keys[np.diff(keys, prepend=-1) > 0]
-    keys = np.concatenate([keys, _keys(keys.astype(np.int32), keys >> 32)])
-    keys.sort()
-    indptr = keys.searchsorted(np.arange(n + 1, dtype=np.int64) << 32).astype(np.int32)
-    return scipy.sparse.csr_array((np.ones(len(keys)), keys.astype(np.int32), indptr), shape=(n, n))
-
-
-def _keys(i: Indices, j: Indices) -> Indices:
-    """One number for each link, which sorts as the links do."""
-    keys = i.astype(np.int64)
+    keys = np.minimum(i, j).astype(np.int64)
     keys <<= 32
-    keys |= j
-    return keys
+    keys |= np.maximum(i, j)
+    keys = keys[i != j]
+    keys.sort()
+    keys = np.concatenate([keys[:1], keys[1:].compress(keys[1:] != keys[:-1])])
+    indptr = keys.searchsorted(np.arange(n + 1, dtype=np.int64) << 32).astype(np.int32)
+    ones = np.ones(len(keys), bool)
+    upper = scipy.sparse.csr_array((ones, keys.astype(np.int32), indptr), shape=(n, n))
+    both = upper + upper.T
+    return reweighted(both, np.ones(both.nnz))
 
 
 def pattern(w: Sparse) -> Sparse:

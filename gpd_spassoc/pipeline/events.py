@@ -27,7 +27,7 @@ class Events:
     def __init__(
         self,
         gdf: gpd.GeoDataFrame,
-        places: tuple[Any, ...],
+        places: lazy.Places,
         time: Hashable | None,
         freq: str | None,
         sums: Columns | None,

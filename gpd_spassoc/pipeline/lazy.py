@@ -7,7 +7,7 @@ runs on them in memory, as on any frame. A frame that is in memory already passe
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,14 +17,28 @@ from gpd_spassoc.stats.arrays import Indices
 COPIES = "gpd_spassoc_copies"
 
 
+class Zones(NamedTuple):
+    zones: Any
+    max_distance: Any
+
+
+class Grid(NamedTuple):
+    size: Any
+    shape: str
+    area: Any
+
+
+Places = Zones | Grid  # where events are counted, as the user gave it
+
+
 def copies(frame: pd.DataFrame) -> Indices:
     """The rows that each row stands for."""
     return frame[COPIES].to_numpy() if COPIES in frame.columns else np.ones(len(frame), np.int64)
 
 
 @functools.singledispatch
-def fewer_events(gdf: Any, places: Any, time: Any, freq: Any, sums: Any, missing: str) -> Any:
-    """`places` is the zones and their `max_distance`, or a grid's size, shape and area."""
+def fewer_events(gdf: Any, places: Places, time: Any, freq: Any, sums: Any, missing: str) -> Any:
+    """The events, as a frame in memory."""
     return gdf
 
 

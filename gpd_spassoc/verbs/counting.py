@@ -13,6 +13,7 @@ from gpd_spassoc.frames import columns, geometry, grids, lines, notes, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.units import Distance
+from gpd_spassoc.pipeline import lazy
 from gpd_spassoc.pipeline.events import Events, zone_of_each
 from gpd_spassoc.pipeline.options import Missing
 from gpd_spassoc.pipeline.verb import verb
@@ -59,7 +60,7 @@ def to_grid(
         >>> list(cells), cells["count"].sum().item()
         (['cell', 'count', 'PRICE', 'geometry', 'coverage'], 168)
     """
-    events = Events(gdf, (size, shape, area), time, freq, sums, missing)
+    events = Events(gdf, lazy.Grid(size, shape, area), time, freq, sums, missing)
     events.check_names(["cell", "geometry"], "The grid has")
     columns.check_rows(len(events.xy), ["geometry"], least=2)
     outline = None if area is None else geometry.outline(area, events.crs)
@@ -141,7 +142,7 @@ def to_zones(
     if isinstance(zones, gpd.GeoSeries):
         zones = gpd.GeoDataFrame(geometry=zones)
     shapes = geometry.shapes_of(zones, "zones=")[0]
-    events = Events(gdf, (zones, max_distance), time, freq, sums, missing)
+    events = Events(gdf, lazy.Zones(zones, max_distance), time, freq, sums, missing)
     zone = zone_of_each(events.xy, events.crs, zones, max_distance)
     if time is not None:
         ids = [name or "zone" for name in zones.index.names]
