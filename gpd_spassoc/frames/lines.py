@@ -52,9 +52,8 @@ def pieces(shapes: Vector, crs: Crs, longest: float) -> tuple[Vector, Indices]:
     order = np.argsort(owner, kind="stable")
     at = np.concatenate([start, along[ranges(after, between)], stop])[order]
     points = np.column_stack([np.interp(at, along, axis) for axis in xyz.T])
-    return shapely.linestrings(points, indices=owner[order]) if len(at) else shapes[:0], shape[
-        of_part
-    ]
+    cut = shapely.linestrings(points, indices=owner[order]) if len(at) else shapes[:0]
+    return cut, shape[of_part]
 
 
 def midpoints(shapes: Vector, crs: Crs) -> Matrix:

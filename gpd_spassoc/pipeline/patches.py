@@ -30,23 +30,27 @@ def result_to_rank(gdf: gpd.GeoDataFrame, name: Hashable | None) -> str:
     return result
 
 
-def ranked(gdf: gpd.GeoDataFrame, result: str, rows: Indices, weights: Weights) -> list[Indices]:
-    """The patches among these rows, by their evidence."""
+def ranked(
+    gdf: gpd.GeoDataFrame, result: str, groups: list[Indices], weights: Weights
+) -> list[list[Indices]]:
+    """Each group's patches, by their evidence."""
     label = gdf[f"{result}_label"].astype("category")
     labelled = (label.notna() & ~label.isin(BACKGROUND)).to_numpy()
     strength, values = evidence(gdf, result), np.nan_to_num(tested_values(gdf, result))
-    found = _patches(gdf, rows, label.cat.codes.to_numpy(), labelled, weights)
-    return sorted(
-        found, key=lambda some: (-strength[some].sum().round(9), -abs(values[some].sum()))
-    )
+    codes = label.cat.codes.to_numpy()
+
+    def weakness(patch: Indices) -> tuple[float, float]:
+        return -strength[patch].sum().round(9), -abs(values[patch].sum())
+
+    return [sorted(_patches(gdf, rows, codes, labelled, weights), key=weakness) for rows in groups]
 
 
 def ranks_of_rows(gdf: gpd.GeoDataFrame, name: Hashable | None) -> Vector:
     """The rank of each row's patch in its group, or NaN."""
     result = result_to_rank(gdf, name)
     ranks = np.full(len(gdf), np.nan)
-    for rows in as_tested(gdf, result)[1]:
-        for rank, patch in enumerate(ranked(gdf, result, rows, None), start=1):
+    for found in ranked(gdf, result, as_tested(gdf, result)[1], None):
+        for rank, patch in enumerate(found, start=1):
             ranks[patch] = rank
     return ranks
 

@@ -201,7 +201,8 @@ def split_lines(
             "split_lines needs lines with a length. For polygons, take .boundary first."
         )
     units.warn_if_distorted(shapely.get_coordinates(pieces[:: 1 + len(pieces) // 100]), crs)
-    columns.report_missing(len(gdf) - len(np.unique(line)), "lines, or lines of no length", missing)
+    uncut = len(gdf) - np.count_nonzero(np.bincount(line))
+    columns.report_missing(int(uncut), "lines, or lines of no length", missing)
     result = gdf.iloc[line].reset_index(drop=True)
     new = {
         gdf.active_geometry_name: gpd.array.from_shapely(pieces, crs),

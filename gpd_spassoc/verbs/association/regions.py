@@ -1,5 +1,6 @@
 """Which places, by name? A labelled map as a short, ranked table."""
 
+from collections import Counter
 from collections.abc import Hashable
 from typing import Any
 
@@ -72,15 +73,13 @@ def regions(
     values = patches.tested_values(gdf, result) if scan is None else scan.cases
     strength = patches.evidence(gdf, result) if scan is None else np.abs(scan.cases - scan.expected)
 
-    members, ranks, totals = [], list[int](), []
-    for rows in groups:
-        if scan is None:
-            found = patches.ranked(gdf, result, rows, weights)
-        else:
-            found = patches.split(rows[labelled[rows]], scan.number[rows[labelled[rows]]])
-            totals += [np.nansum(scan.expected[rows])] * len(found)
-        members += found
-        ranks += range(1, len(found) + 1)
+    if scan is None:
+        in_groups = patches.ranked(gdf, result, groups, weights)
+    else:
+        marked = [rows[labelled[rows]] for rows in groups]
+        in_groups = [patches.split(rows, scan.number[rows]) for rows in marked]
+    members = [rows for found in in_groups for rows in found]
+    ranks = [rank for found in in_groups for rank in range(1, len(found) + 1)]
 
     first = np.array([rows[0] for rows in members], np.intp)
     joined = np.array([_joined(shapes[rows]) for rows in members], object)
@@ -94,7 +93,8 @@ def regions(
         table["length"] = geometry.lengths(joined, crs)
     table["mean"] = _sums(values, members) / table["rows"]
     if scan is not None:
-        table |= scan.figures(members, np.array(totals))
+        totals = [np.nansum(scan.expected[rows]) for rows in groups]
+        table |= scan.figures(members, np.repeat(totals, list(map(len, in_groups))))
     for col in [] if sums is None else columns.column_names(gdf, sums):
         if col in {*table, "names", "geometry"}:
             raise ValueError(f"The table has its own column named {col!r}. Rename that of sums=.")
@@ -147,11 +147,8 @@ class _Scan:
         )
 
     def figures(self, members: list[Indices], total: Vector) -> dict[Hashable, Any]:
-        c, e, first = (
-            _sums(self.cases, members),
-            _sums(self.expected, members),
-            [m[0] for m in members],
-        )
+        c, e = _sums(self.cases, members), _sums(self.expected, members)
+        first = [rows[0] for rows in members]
         with np.errstate(divide="ignore"):
             risk = c / e / ((np.rint(total) - c) / (total - e))
         found: dict[Hashable, Any] = {"observed": c.astype(np.int64), "expected": e}
@@ -168,8 +165,10 @@ def _sums(values: Vector, members: list[Indices]) -> Vector:
 
 
 def _joined(shapes: Vector) -> shapely.Geometry:
-    distinct = shapes[np.unique(geometry.same_shapes(shapes), return_index=True)[1]]
-    whole = shapely.union_all(shapely.make_valid(distinct[~geometry.copies(distinct)]))
+    if len(shapes) > 1:
+        shapes = shapes[np.unique(geometry.same_shapes(shapes), return_index=True)[1]]
+        shapes = shapes[~geometry.copies(shapes)]
+    whole = shapely.union_all(shapely.make_valid(shapes))
     return shapely.line_merge(whole) if whole.geom_type == "MultiLineString" else whole
 
 
@@ -196,8 +195,9 @@ def _written(name: Any) -> str | None:
 
 def _chief(called: Vector, strength: Vector) -> str:
     """The names of the places with the most evidence, or the largest excess."""
-    of_name = (
-        pd.Series(strength).groupby(np.array(list(map(_written, called)), object), sort=False).sum()
-    )
-    chief, more = of_name.nlargest(MOST_NAMES).index, len(of_name) - MOST_NAMES
+    of_name = Counter[str]()
+    for name, amount in zip(map(_written, called), np.nan_to_num(strength), strict=True):
+        if name is not None:
+            of_name[name] += amount
+    chief, more = dict(of_name.most_common(MOST_NAMES)), len(of_name) - MOST_NAMES
     return ", ".join(chief) + f" and {more} more" * (more > 0)
