@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import gpd_spassoc
-from benchmarks import jobs, report
+from benchmarks import jobs, report, scaling
 from benchmarks.runner import JOBS, in_new_process
 
 
@@ -46,7 +46,8 @@ def main() -> None:
     )
     rows = {}
     heads = report.HEAD, report.HEAD, report.SCALE_HEAD, report.CITY_HEAD
-    for group, head in zip((jobs.PEERS, jobs.HARD, jobs.SCALE, jobs.CITY), heads, strict=True):
+    groups = jobs.PEERS, jobs.HARD, scaling.SCALE, scaling.CITY
+    for group, head in zip(groups, heads, strict=True):
         names = [name for name in group if name in (arguments.names or JOBS)]
         if names:
             print("\n" + head, flush=True)
@@ -55,7 +56,7 @@ def main() -> None:
             if head == report.HEAD:
                 print(report.line(JOBS[name], row), flush=True)
             else:
-                line = report.scale_line if group is jobs.SCALE else report.city_line
+                line = report.scale_line if group is scaling.SCALE else report.city_line
                 print(
                     line(JOBS[name], row, in_new_process(name, 10, not arguments.alone)), flush=True
                 )

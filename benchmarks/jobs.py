@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 from scipy.stats import zscore
 
 from benchmarks import inputs, peers
@@ -68,6 +67,10 @@ FURTHER_MODELS: dict[str, dict[str, Any]] = {
     "lag-gmm": {"estimator": "gmm"},
     "error-gmm": {"model": "error", "estimator": "gmm"},
 }
+BIKES = (
+    "bikes = gpd_spassoc.datasets.load('edinburgh_bikes')",
+    "bikes.flows.ava_oc('400 m', null='gravity')",
+)
 GEODA, STEPS = "pygeoda", "the paper's steps"
 
 
@@ -429,6 +432,15 @@ HARD = {
             ("k", "local_k", lambda t: t.flows.local_k("4000 ft")),
         ]
     },
+    "bikes": Job(
+        '`ava_oc(null="gravity")`, Edinburgh bikes',
+        lambda n: datasets.load("edinburgh_bikes"),
+        3799,
+        lambda t: t.flows.ava_oc("400 m", null="gravity"),
+        "release 25376f6",
+        lambda t: peers.in_release("25376f6", BIKES),
+        None,
+    ),
     "commuting": Job(
         "`local_k(weighted=True)`, New York's commuting",
         lambda n: datasets.load("ny_commuting").flows(zones=datasets.load("ny_counties")),
@@ -456,43 +468,6 @@ HARD = {
     ),
     "small-moran": Job("`local_moran`, 9,999", POLYGONS, 49, partial(moran, permutations=9999)),
     "small-md": Job("`local_md`, 9,999", POLYGONS, 49, partial(md, permutations=9999)),
-}
-
-# Each also runs on ten times the rows.
-SCALE = {
-    "scale-moran": Job(
-        "`local_moran`, queen, 9,999", POLYGONS, N, partial(moran, permutations=9999)
-    ),
-    "scale-md": Job(
-        "`local_md`, rook, 9,999", POLYGONS, N, partial(md, weights="rook", permutations=9999)
-    ),
-    "scale-ava": Job("`ava_oc`, 100 in a circle", partial(inputs.flows, per_circle=100), N, ava),
-}
-
-
-def yardstick(flows: Any) -> Any:
-    return cKDTree(flows[["x0", "y0"]].to_numpy())
-
-
-def in_a_city(call: str, size: int, method: str, **options: Any) -> Job:
-    def work(flows: Any) -> Any:
-        if "col" in options:
-            flows = flows.assign(half=flows.index % 2)
-        return getattr(flows.flows, method)(radius=500, **options)
-
-    return Job(f"`{call}`", inputs.city_flows, size, work, "yardstick", yardstick, None)
-
-
-# These too run on ten times the rows.
-CITY = {
-    "city-ava": in_a_city("ava_oc", N, "ava_oc"),
-    "city-month": in_a_city("ava_oc", 10 * N, "ava_oc"),
-    "city-gravity": in_a_city('ava_oc(null="gravity")', N, "ava_oc", null="gravity"),
-    "city-k": in_a_city("local_k", N, "local_k"),
-    "city-difference": in_a_city("local_difference", N, "local_difference", col="half"),
-    "city-imbalance": in_a_city("local_imbalance", N, "local_imbalance"),
-    "city-corridors": in_a_city("corridors", N, "corridors"),
-    "city-bundles": in_a_city('corridors(null="gravity")', N, "corridors", null="gravity"),
 }
 
 

@@ -7,10 +7,10 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from benchmarks import jobs
+from benchmarks import jobs, scaling
 from benchmarks.measure import Timed, peak_megabytes, timed
 
-JOBS = jobs.PEERS | jobs.HARD | jobs.SCALE | jobs.CITY
+JOBS = jobs.PEERS | jobs.HARD | scaling.SCALE | scaling.CITY
 
 
 def measure(name: str, times: int, with_peer: bool) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def measure(name: str, times: int, with_peer: bool) -> dict[str, Any]:
     warnings.simplefilter("ignore")
     try:
         small = job.make(min(job.size, 400))  # pays for imports and compiling, on both sides
-        if name not in jobs.CITY and not name.startswith("taxi-"):  # so few cannot be shuffled
+        if name not in scaling.CITY and not name.startswith("taxi-"):  # so few cannot be shuffled
             job.ours(small)
         data = job.make(job.size * times)
     except OSError:
