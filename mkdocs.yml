@@ -53,6 +53,7 @@ nav:
       - Eigenvector filters: eigen.md
   - Flows:
       - flows.md
+      - ava.md
       - gravity.md
       - flow-tables.md
   - Every method:
@@ -60,14 +61,15 @@ nav:
       - options.md
       - drawing.md
       - data.md
+  - Large jobs:
+      - speed.md
       - limits.md
+      - distributed.md
   - Background:
       - evidence.md
       - upgrading.md
       - switching.md
       - differences.md
-      - speed.md
-      - distributed.md
       - architecture.md
       - bibliography.md
   - Reference:
