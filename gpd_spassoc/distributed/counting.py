@@ -14,9 +14,10 @@ import pandas as pd
 import shapely
 
 from gpd_spassoc._messages import quietly
-from gpd_spassoc._tasks import running, spans
+from gpd_spassoc._tasks import running
 from gpd_spassoc.distributed.allocator import keeping_memory
 from gpd_spassoc.distributed.flows import Reader, first_rows
+from gpd_spassoc.distributed.routing import merged_in_a_tree
 from gpd_spassoc.frames import columns, geometry, periods, times, units
 from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.grids import Canvas
@@ -28,7 +29,6 @@ from gpd_spassoc.stats.arrays import Indices, Matrix
 from gpd_spassoc.stats.space import convex_hull
 from gpd_spassoc.stats.tessellation import SHAPES
 
-PARTS_AT_ONCE = 8
 UNKNOWN = "gpd_spassoc_unknown_"  # before the name of a sum: how many of its values were missing
 
 
@@ -36,7 +36,7 @@ def fewer_events(
     frame: Any, places: lazy.Places, time: Any, freq: Any, sums: Any, missing: str
 ) -> Any:
     crs = geometry.shapes_of(frame._meta)[1]
-    names = [] if sums is None else columns.column_names(frame._meta, sums)
+    names = columns.names_if_any(frame._meta, sums)
     when = [] if time is None else [columns.column_name(frame._meta, time)]
     frame = frame[list(dict.fromkeys([*when, *names, frame._meta.active_geometry_name]))]
     if isinstance(places, lazy.Zones):
@@ -83,12 +83,9 @@ def fewer_flows(frame: Any, source: Source, zones: Any, by: Any) -> tuple[Source
 def _reduced(
     frame: Any, shrink: Callable[[Any], Any], read: Callable[[Any], Any] | None = None
 ) -> Any:
-    """Shrink each partition, and then a few results at a time, in order, until one is left."""
-    step = dask.delayed(_step, pure=False)
-    parts = [step(shrink, read, [part]) for part in frame.to_delayed()]
-    while len(parts) > 1:
-        parts = [step(shrink, None, parts[some]) for some in spans(len(parts), PARTS_AT_ONCE)]
-    return parts[0].compute()
+    """Shrink each partition, and then the results, until one is left."""
+    parts = [dask.delayed(_step)(shrink, read, [part]) for part in frame.to_delayed()]
+    return merged_in_a_tree(parts, partial(_step, shrink, None))
 
 
 def _step(shrink: Callable[[Any], Any], read: Any, parts: list[pd.DataFrame]) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from gpd_spassoc.distributed.routing import Partition, Tile
 from gpd_spassoc.distributed.summaries import Sample
 from gpd_spassoc.distributed.tiling import Tiling
 from gpd_spassoc.frames import units
-from gpd_spassoc.frames.flows import tables
+from gpd_spassoc.frames.flows.ends import report_unknown
 from gpd_spassoc.frames.flows.naming import Naming
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Crs, Distance
@@ -155,7 +155,7 @@ def run_ava(frame: Any, source: Source, radius: Distance, by: Any, options: AvaO
     pool, sample, extremes, missing, at_zero, crs, space = routing.summarize(
         frame, of, functools.partial(_merge, measure)
     )
-    tables.report_missing(missing, at_zero, options["missing"], needs)
+    report_unknown(missing, at_zero, options["missing"], needs)
     check_enough(pool.n)
     AdaptiveDraws(plan, tails=1).advise_ahead(pool.n)
     anchors = space.at(pool.table[:, ANCHOR])

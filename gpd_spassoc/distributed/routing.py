@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from gpd_spassoc._messages import check_size
-from gpd_spassoc._tasks import running
+from gpd_spassoc._tasks import running, spans
 from gpd_spassoc.distributed import summaries
 from gpd_spassoc.distributed.allocator import keeping_memory
 from gpd_spassoc.distributed.tiling import Tiling
@@ -25,6 +25,7 @@ from gpd_spassoc.stats.inference.pvalues import Family, Scores
 
 Summary = TypeVar("Summary")
 
+MERGED_AT_ONCE = 8
 ROW_BITS = 36  # a row's id is its partition's number, and then its position there
 
 
@@ -104,10 +105,15 @@ def summarize(
     from dask import delayed
 
     level = [delayed(_on_worker)(of, part, k) for k, part in enumerate(frame.to_delayed())]
+    return merged_in_a_tree(level, functools.partial(functools.reduce, merge))
+
+
+def merged_in_a_tree(level: list[Any], merge: Callable[[list[Summary]], Summary]) -> Summary:
+    """Merge lazy results a few at a time, in order, until one is left."""
+    from dask import delayed
+
     while len(level) > 1:
-        level = [
-            delayed(functools.reduce)(merge, level[at : at + 8]) for at in range(0, len(level), 8)
-        ]
+        level = [delayed(merge)(level[some]) for some in spans(len(level), MERGED_AT_ONCE)]
     return level[0].compute()
 
 

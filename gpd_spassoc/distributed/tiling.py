@@ -32,9 +32,8 @@ class Tiling:
         along = points[:, axis]
         at = min(np.quantile(along, half / wanted), along[along < along.max()].max())
         below = along <= at
-        half = int(
-            np.clip(round(wanted * below.mean()), 1, wanted - 1)
-        )  # ties may have moved the cut
+        # Ties may have moved the cut.
+        half = int(np.clip(round(wanted * below.mean()), 1, wanted - 1))
         return _Cut(
             axis, at, self._cut(points[below], half), self._cut(points[~below], wanted - half)
         )

@@ -213,12 +213,9 @@ def _in_words(frame: pd.DataFrame, column: Hashable) -> str:
     if title := notes.recall_details(frame, str(column)).get("words"):
         return str(title)
     for result, note in notes.recall(frame).items():
-        if (
-            ending := ENDINGS.get(str(column).removeprefix(result))
-            if str(column).startswith(result)
-            else None
-        ):
-            return f"{note.title}, {ending}"
+        for ending, words in ENDINGS.items():
+            if column == result + ending:
+                return f"{note.title}, {words}"
     return str(column)
 
 

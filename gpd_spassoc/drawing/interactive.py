@@ -106,7 +106,7 @@ def draw(
     box = shapely.total_bounds(shapes) if view is None else np.array([view.low, view.high])
     if look.canvas is None:
         canvas.fit_bounds(box.reshape(2, 2)[:, ::-1].tolist())
-    named = [] if look.tooltip is None else columns.column_names(frame, look.tooltip)
+    named = columns.names_if_any(frame, look.tooltip)
     shown_columns = list(dict.fromkeys([*named, *classes.columns]))
     tips = _tooltips(frame, shown_columns, flow_names)
     fields = [""] * (1 + directed) + [f"{inert(name)}: " for name in shown_columns]

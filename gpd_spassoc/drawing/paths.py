@@ -29,10 +29,8 @@ def draw(ax: Axes, shapes: Vector, color: Any, **style: Any) -> None:
         style["facecolor"] = color
     else:
         xy, starts = shapely.get_coordinates(parts), _starts(parts)
-        is_outer, style = (
-            np.ones(len(parts), bool),
-            style | {"facecolor": "none", "edgecolor": color},
-        )
+        is_outer = np.ones(len(parts), bool)
+        style |= {"facecolor": "none", "edgecolor": color}
     codes = np.full(len(xy), Path.LINETO)
     codes[starts] = Path.MOVETO
     whole = starts[is_outer]  # a hole must stay in its polygon's path

@@ -66,6 +66,12 @@ def column_names(frame: pd.DataFrame, cols: Columns) -> list[Hashable]:
     return names
 
 
+def names_if_any(frame: pd.DataFrame, cols: Columns | None) -> list[Hashable]:
+    """The same for an option that may be None, or an empty list."""
+    none = cols is None or (isinstance(cols, list | tuple) and not cols)
+    return [] if none else column_names(frame, cols)
+
+
 def column_name(frame: pd.DataFrame, col: Columns) -> Hashable:
     names = column_names(frame, col)
     if len(names) > 1:

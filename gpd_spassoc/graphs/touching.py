@@ -62,9 +62,8 @@ def lines_mostly_meet(shapes: Vector) -> bool:
 
 def across_pieces(w: Sparse, shapes: Vector, *, rook: bool) -> bool:
     """Whether polygons touch that are in different pieces of a symmetric graph."""
-    if len(scipy.sparse.csgraph.breadth_first_order(w, 0, return_predecessors=False)) == len(
-        shapes
-    ):
+    reached = scipy.sparse.csgraph.breadth_first_order(w, 0, return_predecessors=False)
+    if len(reached) == len(shapes):
         return False
     _, piece = scipy.sparse.csgraph.connected_components(w)
     others = np.flatnonzero(piece != np.bincount(piece).argmax())

@@ -143,8 +143,7 @@ class Terms:
                     self.levels[name] = None
         else:
             self.response = columns.column_name(frame, y)
-            empty = x is None or (isinstance(x, list | tuple) and not x)
-            self.names = [] if empty else columns.column_names(frame, x)
+            self.names = columns.names_if_any(frame, x)
             self.levels = {name: _levels_in_a_list(frame[name]) for name in self.names}
             self.levels[self.response] = None
             if frame[self.response].dtype.kind == "M":

@@ -36,7 +36,7 @@ def candidates_of(t: Sparse, statistic: str, rules: Rules) -> tuple[list[int], M
     for sign in {"positive": [1], "negative": [-1], "both": [1, -1]}[rules.candidates]:
         values, found = spectrum.leading(sign * t, cap)
         if sign < 0 and statistic == "s":  # S* is never negative: measure from its mean
-            values = values + ratios.ratio_moments(t, np.full((n, 1), n**-0.5))[0]
+            values = values + ratios.ratio_moments(t)[0]
         count = int((values > rules.threshold * values[0] + 1e-12).sum()) if values[0] > 0 else 0
         numbers += [k + 1 if sign > 0 else n - 1 - k for k in range(count)]
         vectors.append(found[:, :count])

@@ -288,9 +288,7 @@ class GravityResult(ModelResult):
 
 
 def _covariates(zoned: Zoned, form: Form) -> Matrix:
-    return columns.number_table(
-        zoned.frame, columns.column_names(zoned.frame, list(form.x)) if form.x else []
-    )
+    return columns.number_table(zoned.frame, columns.names_if_any(zoned.frame, list(form.x)))
 
 
 def _fit(y: Vector, x: Matrix, factors: list[Indices], names: list[str], where: str) -> poisson.Fit:

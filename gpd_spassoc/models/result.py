@@ -58,9 +58,6 @@ class Summary:
         )
 
 
-IN_WORDS = {"fitted": "Fitted values", "resid": "Residuals: observed less fitted"}
-
-
 class ModelResult:
     """A fitted model, with statsmodels' names. The verbs make these; it is not built by hand.
 

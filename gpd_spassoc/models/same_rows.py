@@ -48,9 +48,8 @@ def by_place(fitted: gpd.GeoDataFrame, new: pd.DataFrame) -> Indices:
         moved = np.hypot(*(now[position] - old).T)
         if not (moved > gap[position] + tolerance).any():
             return position
-    if not (gap > tolerance).any() and len(np.unique(nearest[is_there])) == len(was) == len(
-        is_there
-    ):
+    one_to_one = len(np.unique(nearest[is_there])) == len(was) == len(is_there)
+    if one_to_one and not (gap > tolerance).any():
         position = np.empty(len(new), np.intp)
         position[was[nearest[is_there]]] = is_there
         position[np.isnan(old[:, 0])] = np.flatnonzero(nearest < 0)

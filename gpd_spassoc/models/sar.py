@@ -11,14 +11,14 @@ import pandas as pd
 from gpd_spassoc._messages import listed, warn
 from gpd_spassoc.models.design import Design, check_imperfect, checked_fit
 from gpd_spassoc.models.result import ModelResult, diagnostics
-from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector, row_sums
+from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector, eigenvalue_bound, row_sums
 from gpd_spassoc.stats.association import global_
 from gpd_spassoc.stats.eigen import spectrum
 from gpd_spassoc.stats.inference.pvalues import Plan
 from gpd_spassoc.stats.regression import autoregression, jacobian, least_squares, moment_fits
 from gpd_spassoc.stats.regression.autoregression import Fit, Search
 from gpd_spassoc.stats.regression.least_squares import LeastSquares
-from gpd_spassoc.stats.sparse_lu import Factors, identity
+from gpd_spassoc.stats.sparse_lu import SparseLU, identity
 
 EXACT_UP_TO = 500  # rows
 PROBE_CELLS = 1e6
@@ -116,7 +116,7 @@ class SarResult(ModelResult):
         self._warn_at_bounds(fit)
 
     def _warn_at_bounds(self, fit: Fit) -> None:
-        radius = min(row_sums(self._w).max(), row_sums(self._w.T).max())
+        radius = eigenvalue_bound(self._w)
         bounds = [peak.bounds for peak in fit.peaks] or [(-1 / radius, 1 / radius)]
         for name, value, both in zip(
             MODELS[self._model].spatial, fit.spatial, bounds, strict=False
@@ -215,7 +215,7 @@ class SarResult(ModelResult):
             )
         trend = self._widen(x) @ self._beta
         if "rho" in MODELS[self._model].spatial:
-            trend = Factors(identity(len(x)) - self.rho * self._w).solve(trend)
+            trend = SparseLU(identity(len(x)) - self.rho * self._w).solve(trend)
         return self._in_order_of(new, position, trend)
 
 

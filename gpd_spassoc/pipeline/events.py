@@ -37,7 +37,7 @@ class Events:
         shapes, self.crs = geometry.shapes_of(gdf)
         self.gdf, self.freq, self.missing = gdf, freq, missing
         self.time = None if time is None else columns.column_name(gdf, time)
-        self.sums = [] if sums is None else columns.column_names(gdf, sums)
+        self.sums = columns.names_if_any(gdf, sums)
         if time is None and freq is not None:
             raise ValueError("freq= is the length of a period, so it needs time=.")
         self.when = None if time is None else times.parsed(gdf[self.time])

@@ -30,6 +30,11 @@ def row_sums(w: Sparse) -> Vector:
     return w @ np.ones(w.shape[1])
 
 
+def eigenvalue_bound(w: Sparse) -> float:
+    """No eigenvalue of these weights is larger."""
+    return float(min(row_sums(w).max(), row_sums(w.T).max()))
+
+
 def row_dots(a: Matrix, b: Matrix) -> Vector:
     return np.einsum("ij,ij->i", a, b)
 

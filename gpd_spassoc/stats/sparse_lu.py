@@ -30,8 +30,8 @@ def ordering(a: Sparse) -> Indices:
     return np.argsort(rough.perm_c)
 
 
-class Factors:
-    """Of a matrix. Pass its `ordering` if that is known already."""
+class SparseLU:
+    """The factors of a matrix. Pass its `ordering` if that is known already."""
 
     def __init__(self, a: Sparse, order: Indices | None = None) -> None:
         self._order = order = ordering(a) if order is None else order

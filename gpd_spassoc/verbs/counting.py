@@ -74,10 +74,8 @@ def to_grid(
         raise ValueError("No event lies in area=. Check the CRS of each.")
     if (cell < 0).any():
         warn(f"Left out {counted(int(events.copies[cell < 0].sum()), 'event')} outside area=.")
-    enough, counts = (
-        coverage >= min_coverage - 1e-9,
-        np.bincount(cell[cell >= 0], events.copies[cell >= 0], len(cells)),
-    )
+    enough = coverage >= min_coverage - 1e-9
+    counts = np.bincount(cell[cell >= 0], events.copies[cell >= 0], len(cells))
     if not counts[enough].any():
         raise ValueError(
             f"No event is in a cell with min_coverage={min_coverage}. Use smaller cells."

@@ -218,7 +218,7 @@ def explore_moran(
     rows, z, lag, total, labels, called = _moran_scatter(
         gdf, col, weights, against, settings, options
     )
-    shown = [] if tooltip is None else columns.column_names(gdf, tooltip)
+    shown = columns.names_if_any(gdf, tooltip)
     tips = {"row": list(rows.index)}
     tips |= {str(name): list(rows[name]) for name in [*shown, columns.column_name(gdf, col)]}
     tips |= {"p": list(rows["moran_p"]), "label": list(rows["moran_label"])}

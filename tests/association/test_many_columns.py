@@ -6,7 +6,7 @@ import pytest
 import scipy.stats
 from numpy.testing import assert_allclose
 
-from gpd_spassoc import SpassocWarning, datasets
+from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
 
 
 @pytest.fixture
@@ -45,3 +45,31 @@ def test_constant_and_incomplete_columns_do_not_stop_the_rest(genes):
 def test_the_correction_spans_groups(genes):
     table = genes.spassoc.global_moran(["g0", "g3"], by="g2", adjust="fdr")
     assert_allclose(table["q"], scipy.stats.false_discovery_control(table["p"]))
+
+
+@pytest.mark.parametrize("verb", ["global_moran", "global_geary", "global_s"])
+def test_many_columns_have_the_moments_that_sums_over_pairs_give(genes, verb):
+    """A permutation test gets its moments from `gamma`, and not from the kurtosis."""
+    genes = genes.assign(g4=genes["g4"].mask(genes.index == 9), g7=genes["g7"].mask(genes.g2))
+    test, names = getattr(genes.spassoc, verb), [f"g{k}" for k in range(10)]
+    with pytest.warns(SpassocWarning, match="missing"):
+        together, by_pairs = test(names, "knn:3"), test(names, "knn:3", permutations=9)
+    pd.testing.assert_frame_equal(together.drop(columns="p"), by_pairs.drop(columns="p"), rtol=1e-8)
+
+
+@pytest.mark.parametrize("inference", ["normal", "exact"])
+def test_each_of_many_columns_gets_its_own_p_for_normal_data(genes, inference):
+    test, names = genes.spassoc.global_geary, ["g0", "g3", "g4"]
+    alone = pd.concat(test(name, inference=inference) for name in names)
+    pd.testing.assert_frame_equal(test(names, inference=inference), alone, rtol=1e-8)
+
+
+def test_a_wide_frame_is_read_and_checked_as_a_narrow_one_is():
+    table = pd.DataFrame(np.random.default_rng(0).random((64, 120))).add_prefix("g")
+    wide, names = datasets.lattice(8).join(table), list(table)
+    as_text = wide.astype({"g5": str}).spassoc.global_moran(names)
+    pd.testing.assert_frame_equal(as_text, wide.spassoc.global_moran(names), rtol=1e-8)
+    with pytest.raises(ValueError, match="'g7' holds infinity"):
+        wide.assign(g7=wide["g7"].mask(wide.index == 3, np.inf)).spassoc.global_moran(names)
+    with pytest.warns(SpassocAdvice, match="'g8' holds -9999"):
+        wide.assign(g8=wide["g8"].mask(wide.index == 3, -9999)).spassoc.global_moran(names)

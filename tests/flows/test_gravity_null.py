@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from benchmarks import cities
 from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
 from gpd_spassoc.pipeline.options import seed_of
-from gpd_spassoc.stats.flows import local_k, shuffle
+from gpd_spassoc.stats.flows import ava_gravity, local_k, shuffle
 from tests.flows.tables import from_stations, in_degrees
 
 
@@ -143,6 +143,15 @@ def test_each_measure_and_anchor_finds_a_crowd_that_goes_one_way(measure, anchor
     assert (result["ava_label"][trips["planted"]] == "positive").mean() > 0.9
     assert (result["ava"] < result["ava_expected"])[trips["planted"]].all()
     assert_allclose(result["ava"], trips.flows.ava_oc(300, **options | {"alpha": 1e-9})["ava"])
+
+
+def test_tables_side_by_side_give_what_each_gives_alone(monkeypatch):
+    rng = np.random.default_rng(0)
+    ends = (1000 * rng.random((12, 2)))[rng.integers(12, size=(900, 2))].reshape(-1, 4)
+    trips = pd.DataFrame(ends, columns=["x0", "y0", "x1", "y1"]).flows
+    together = trips.ava_oc(300, null="gravity", permutations=499)
+    monkeypatch.setattr(ava_gravity, "ENTRIES_AT_ONCE", 1)
+    pd.testing.assert_frame_equal(together, trips.ava_oc(300, null="gravity", permutations=499))
 
 
 def test_the_bikes_labels_are_steady_from_seed_to_seed(data):

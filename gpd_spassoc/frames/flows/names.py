@@ -9,7 +9,8 @@ import pandas as pd
 
 from gpd_spassoc._messages import advise, listed
 from gpd_spassoc.frames import units
-from gpd_spassoc.frames.flows.tables import Ends, Source
+from gpd_spassoc.frames.flows.ends import Ends
+from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.flows.zones import factorize, zones_of_ids
 from gpd_spassoc.stats.arrays import Indices, Matrix, Vector
 

@@ -35,9 +35,7 @@ class Naming(NamedTuple):
     shapes: str | None = None  # of those zones, as hexadecimal WKB, if `aggregate` made the table
     omit_unknown: bool = False  # ids that the zones lack
     too_many_zones: bool = False  # to remember
-    names: tuple[Hashable, Hashable] | Literal[False] | None = (
-        None  # the columns with the places' names
-    )
+    names: tuple[Hashable, Hashable] | Literal[False] | None = None  # the columns that hold them
     zone_names: str | None = None  # as JSON, beside the centres
 
     def updated(

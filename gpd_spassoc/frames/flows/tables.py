@@ -1,26 +1,25 @@
-"""A table of flows, and the coordinates of their two ends."""
+"""A table of flows: which of its columns hold the ends, the names and the volumes."""
 
 from __future__ import annotations
 
 import copy
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from gpd_spassoc._messages import advise, counted, listed, quietly, shown
-from gpd_spassoc._tasks import in_chunks
+from gpd_spassoc._messages import advise, listed, quietly, shown
 from gpd_spassoc.frames import assignment, columns, geometry, ids, units
 from gpd_spassoc.frames.annotation import annotate
 from gpd_spassoc.frames.flows import headers, shapes, zones
+from gpd_spassoc.frames.flows.ends import Ends
 from gpd_spassoc.frames.flows.naming import MOST_ZONES, Naming
 from gpd_spassoc.frames.units import Crs
-from gpd_spassoc.stats.arrays import Indices, Mask, Matrix, Vector, row_hashes
-from gpd_spassoc.stats.space import Space
+from gpd_spassoc.stats.arrays import Indices, Matrix, Vector, row_hashes
 
 FORGOTTEN = "A result remembers what you named, but merge() and join() forget it."
 HOW_TO_NAME = (
@@ -33,49 +32,6 @@ TOO_MANY_ZONES = (
 )
 NAME_COLUMNS = ("origin_name", "destination_name")
 Unknown: TypeAlias = Literal["raise", "omit"]
-
-
-class Ends(NamedTuple):
-    """Coordinates, with NaN at both ends of a flow that lacks either."""
-
-    origin: Matrix
-    destination: Matrix
-    crs: Crs
-    space: Space  # with no points: it knows how to measure
-    at_zero: int  # flows dropped for an end at longitude 0, latitude 0
-
-    @property
-    def known(self) -> Mask:
-        return ~np.isnan(self.origin[:, 0])
-
-    def pairs(self) -> Indices:
-        """A number for each distinct pair of ends."""
-        return pd.factorize(row_hashes(np.hstack([self.origin, self.destination]) + 0.0))[0]
-
-    def take(self, rows: Indices) -> Ends:
-        return self._replace(origin=self.origin[rows], destination=self.destination[rows])
-
-    def vectors(self) -> tuple[Vector, Vector]:
-        """Length and direction. A flow of length zero has no direction."""
-        length, direction = np.empty((2, len(self.origin)))
-
-        def measure(rows: slice) -> None:
-            length[rows], angle = self.space.vectors(self.origin[rows], self.destination[rows])
-            direction[rows] = np.where(length[rows] > 0, angle, np.nan)
-
-        in_chunks(measure, len(length), "lengths")
-        return length, direction
-
-    def vector_columns(self) -> dict[str, Vector]:
-        return dict(zip(("length", "direction"), self.vectors(), strict=True))
-
-    def report(self, missing: str) -> None:
-        report_missing(int((~self.known).sum()), self.at_zero, missing)
-
-
-def report_missing(count: int, at_zero: int, missing: str, what: str = "ends") -> None:
-    zero = f" ({counted(at_zero, 'end')} at longitude 0, latitude 0, taken as unknown)"
-    columns.report_missing(count, what + (zero if at_zero else ""), missing)
 
 
 class FlowTable:
@@ -214,12 +170,12 @@ class Source:
         places = self.known_zones()
         if places is not None:
             xy = [places.centers_of(self.frame[name]) for name in self.zone_columns()]
-            return _checked(xy, places.crs or crs, ["The zones' geometry"] * 2)
+            return Ends.of(xy, places.crs or crs, ["The zones' geometry"] * 2)
         if self.naming.too_many_zones and self.holds_zone_ids():
             raise ValueError(TOO_MANY_ZONES)
         named = self.end_columns()
         if named is None:
-            return _checked(
+            return Ends.of(
                 shapes.line_ends(self.frame), self.frame.crs or crs, ["The geometry"] * 2
             )
         origin, destination = named
@@ -232,7 +188,7 @@ class Source:
                 geometry.centers_or_nan(np.asarray(end.array), second.crs)
                 for end in (first, second)
             ]
-            return _checked(xy, second.crs, sources)
+            return Ends.of(xy, second.crs, sources)
         said = [[headers.axis_of(name) for name in end] for end in (origin, destination)]
         if ["lat", "lon"] in said:
             raise ValueError(
@@ -244,7 +200,7 @@ class Source:
             columns.number_table(self.frame, columns.column_names(self.frame, list(end)))
             for end in (origin, destination)
         ]
-        return _checked(xy, crs, sources)
+        return Ends.of(xy, crs, sources)
 
     def place_keys(self, rows: int | None = None) -> tuple[Indices, Indices]:
         """A number for each origin, and for each destination, or -1. Of the first so many rows."""
@@ -422,13 +378,3 @@ def _has_digits(column: pd.Series) -> bool:
     if isinstance(column, pd.DataFrame) or column.dtype.kind in "biuf":
         return True
     return any(re.search(r"\d", str(cell)) for cell in column.dropna().astype(str).unique())
-
-
-def _checked(xy: list[Matrix], crs: Crs, sources: list[str]) -> Ends:
-    """The ends, with both missing if either is, or is at longitude 0 and latitude 0."""
-    spaces = [units.space_of(end, crs, source) for end, source in zip(xy, sources, strict=True)]
-    zero = [(end[:, 0] == 0) & (end[:, 1] == 0) & units.in_degrees(crs) for end in xy]
-    unknown = zero[0] | zero[1] | ~columns.complete(xy[0]) | ~columns.complete(xy[1])
-    for end in xy:
-        end[unknown] = np.nan
-    return Ends(xy[0], xy[1], crs, spaces[0][:0], int(zero[0].sum() + zero[1].sum()))

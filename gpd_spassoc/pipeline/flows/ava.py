@@ -1,7 +1,7 @@
 """AVA-OC from a table to columns: read the flows, compute their scores, and label them."""
 
 import functools
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -114,9 +114,7 @@ def _columns(
 
 
 def read(source: Source, options: AvaOptions) -> MovingFlows:
-    given = options["attributes"]
-    none = given is None or (isinstance(given, list) and not given)
-    attributes: list[Hashable] = [] if none else columns.column_names(source.frame, given)
+    attributes = columns.names_if_any(source.frame, options["attributes"])
     if attributes and options["null"] == "gravity":
         raise ValueError(
             "null='gravity' cannot say what attributes a shuffled trip would have had. Leave "

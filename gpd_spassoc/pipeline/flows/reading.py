@@ -8,8 +8,9 @@ import numpy as np
 from gpd_spassoc._messages import Untestable, check_size
 from gpd_spassoc._tasks import in_chunks
 from gpd_spassoc.frames import columns
-from gpd_spassoc.frames.flows import tables, volumes
-from gpd_spassoc.frames.flows.tables import Ends, Source
+from gpd_spassoc.frames.flows import volumes
+from gpd_spassoc.frames.flows.ends import Ends, report_unknown
+from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.units import Crs
 from gpd_spassoc.pipeline import results
 from gpd_spassoc.pipeline.verb import Option
@@ -105,7 +106,7 @@ class MovingFlows(NamedTuple):
 
     def report(self, missing: str) -> None:
         """Warn about the missing rows, and refuse too few others."""
-        tables.report_missing(self.missing, self.at_zero, missing, self.needs)
+        report_unknown(self.missing, self.at_zero, missing, self.needs)
         check_enough(int(self.volume.sum()))
 
     def each_trip(self) -> tuple[Matrix, Indices | slice]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpd_spassoc._messages import check_between
-from gpd_spassoc.frames import notes, units
+from gpd_spassoc.frames import columns, notes, units
 from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import groups, results
@@ -16,7 +16,7 @@ from gpd_spassoc.pipeline.flows.reading import Approximate, MovingFlows, Weighte
 from gpd_spassoc.pipeline.options import By, LabelOptions
 from gpd_spassoc.pipeline.results import Labels
 from gpd_spassoc.pipeline.verb import Option
-from gpd_spassoc.stats.arrays import Indices
+from gpd_spassoc.stats.arrays import Indices, Vector
 from gpd_spassoc.stats.flows.trips import ANCHOR
 from gpd_spassoc.stats.inference.pvalues import Family, Scores
 
@@ -102,3 +102,11 @@ def _checked(radius: Distance, flows: MovingFlows, weighted: bool) -> float:
     units.warn_if_distorted(origins.xy, flows.crs)
     # A radius that holds one station is a sound question here, however few rows start there.
     return checked_radius(radius, origins, len(origins), flows.crs, judge=not weighted)
+
+
+def trips_and_expected(frame: pd.DataFrame, name: str) -> tuple[Vector, Vector]:
+    """On each flow's route, read back from a test's result."""
+    names = columns.column_names(frame, [name, f"{name}_expected"])
+    count, expected = columns.number_table(frame, names).T
+    is_k = "bundled" in frame[f"{name}_label"].astype("category").cat.categories
+    return count + is_k, expected  # k leaves the flow's own trip out

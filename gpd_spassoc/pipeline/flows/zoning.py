@@ -14,7 +14,8 @@ import shapely
 from gpd_spassoc._messages import counted, listed, shown, warn
 from gpd_spassoc.frames import grids, ids, units
 from gpd_spassoc.frames.flows import naming
-from gpd_spassoc.frames.flows.tables import Ends, Source
+from gpd_spassoc.frames.flows.ends import Ends
+from gpd_spassoc.frames.flows.tables import Source
 from gpd_spassoc.frames.flows.zones import Zones, zones_of_ids
 from gpd_spassoc.models.trips import Zoned
 from gpd_spassoc.pipeline import lazy

@@ -104,9 +104,8 @@ def _serial_correlation(series: Matrix) -> float:
     centered = series - series.mean(axis=1, keepdims=True)
     e = centered - np.outer(centered @ time / (time @ time), time)
     squares = row_dots(e, e)
-    varies = squares > pvalues.ROUNDING * row_dots(centered, centered) + 1e-24 * row_dots(
-        series, series
-    )
+    rounding = pvalues.ROUNDING * row_dots(centered, centered) + 1e-24 * row_dots(series, series)
+    varies = squares > rounding
     return (
         float(divide(row_dots(e[:, 1:], e[:, :-1]), squares)[varies].mean())
         if varies.any()

@@ -165,7 +165,7 @@ def _ratio(x: Matrix, t: Sparse, plan: Plan) -> GlobalOutcome:
 
     statistic, kurtosis = np.hstack(list(run(measure, spans(x.shape[1], COLUMNS_AT_ONCE), None)))
     if plan.inference in FOR_NORMAL_DATA:
-        mean, variance = ratios.ratio_moments(t, np.full((n, 1), n**-0.5))
+        mean, variance = ratios.ratio_moments(t)
     else:
         weights = Decomposition.of_weights(t / n)
         mean, variance = moments.mean_and_variance(n, weights, _products(n, kurtosis))

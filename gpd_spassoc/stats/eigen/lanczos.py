@@ -14,7 +14,7 @@ import scipy
 
 from gpd_spassoc._tasks import progress_bar, run, spans
 from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector
-from gpd_spassoc.stats.sparse_lu import Factors, identity
+from gpd_spassoc.stats.sparse_lu import SparseLU, identity
 
 MOST_STEPS = 2_000
 
@@ -77,7 +77,7 @@ def _shifted_inverse(t: Sparse) -> tuple[float, Callable[[Matrix], Matrix]]:
         - abs(t).max()
     )
     margin = 2e-3 * max(abs(top), abs(t).max())
-    while not (lu := Factors(identity(n) * (top + margin) - t)).is_positive_definite():
+    while not (lu := SparseLU(identity(n) * (top + margin) - t)).is_positive_definite():
         margin *= 4  # the shift was not above every eigenvalue
     constant = lu.solve(np.ones(n))
 

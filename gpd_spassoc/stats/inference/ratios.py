@@ -27,8 +27,10 @@ def s_matrix(v: Sparse) -> Sparse:
     return ((v.T @ v) * (v.shape[0] / (row_sums(v) ** 2).sum())).tocsr()
 
 
-def ratio_moments(t: Sparse, basis: Matrix) -> tuple[float, float]:
-    """Mean and variance of e'Te / e'e, for residuals e from the orthonormal columns of `basis`."""
+def ratio_moments(t: Sparse, basis: Matrix | None = None) -> tuple[float, float]:
+    """Mean and variance of e'Te / e'e, for residuals e from an orthonormal basis, or the mean."""
+    if basis is None:
+        basis = np.full((t.shape[0], 1), t.shape[0] ** -0.5)
     moved = t @ basis
     inner = basis.T @ moved
     return moments_from_traces(
@@ -54,7 +56,7 @@ def four_moments(t: Sparse) -> tuple[float, float, float, float]:
     """
     n = t.shape[0]
     m = n - 1
-    mean, variance = ratio_moments(t, np.full((n, 1), n**-0.5))
+    mean, variance = ratio_moments(t)
     if variance == 0:
         return mean, 0.0, np.nan, np.nan
     d = t - mean * scipy.sparse.eye_array(n)

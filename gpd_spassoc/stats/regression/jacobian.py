@@ -16,8 +16,8 @@ import scipy
 from numpy.polynomial import Polynomial
 
 from gpd_spassoc._tasks import run, spans
-from gpd_spassoc.stats.arrays import Sparse, Vector, row_sums
-from gpd_spassoc.stats.sparse_lu import Factors, identity, ordering
+from gpd_spassoc.stats.arrays import Sparse, Vector, eigenvalue_bound, row_sums
+from gpd_spassoc.stats.sparse_lu import SparseLU, identity, ordering
 
 Curve = Callable[[Any], Any]
 Bounds = tuple[float, float]
@@ -67,7 +67,7 @@ def by_factors(w: Sparse, rest: Curve) -> Peak:
     A power series gives the estimate. Its error is smooth, so a parabola through the error at
     the exact points corrects it, and the next exact point goes where the corrected curve peaks.
     """
-    radius = min(row_sums(w).max(), row_sums(w.T).max())  # no eigenvalue is larger
+    radius = eigenvalue_bound(w)
     bounds = -1 / radius, 1 / radius
     jobs: list[Callable[[], Any]] = [lambda: _series(w, radius), lambda: ordering(w)]
     series, order = run(lambda job: job(), jobs, None)
@@ -77,8 +77,8 @@ def by_factors(w: Sparse, rest: Curve) -> Peak:
         series = _series(w, 1 / bounds[1]) if rho > 0 else series.cutdeg(2)
         rho = argmax(_Sum(series, rest), bounds)
 
-    def exact(rho: float) -> tuple[float, Factors]:
-        lu = Factors(identity(w.shape[0]) - rho * w, order)
+    def exact(rho: float) -> tuple[float, SparseLU]:
+        lu = SparseLU(identity(w.shape[0]) - rho * w, order)
         return lu.log_determinant(), lu
 
     def room(rho: float) -> float:
@@ -149,7 +149,7 @@ def _series(w: Sparse, radius: float) -> Polynomial:
     )
 
 
-def _asymmetry(w: Sparse, lu: Factors) -> float:
+def _asymmetry(w: Sparse, lu: SparseLU) -> float:
     """tr(G'G) - tr(G G) = |G - G'|^2 / 2. It is small, so a few random probes measure it well."""
     n = w.shape[0]
     if (w != w.T).nnz == 0:

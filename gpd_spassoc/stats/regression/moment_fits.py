@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import Polynomial
 
-from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector, row_sums
+from gpd_spassoc.stats.arrays import Matrix, Sparse, Vector, eigenvalue_bound
 from gpd_spassoc.stats.regression.autoregression import Fit
 from gpd_spassoc.stats.regression.jacobian import argmax
 from gpd_spassoc.stats.regression.least_squares import COLLINEAR, LeastSquares, sandwich
@@ -40,7 +40,7 @@ def error(y: Vector, x: LeastSquares, w: Sparse) -> Fit:
     """
     square = w.T @ w
     forms = [square - scipy.sparse.diags_array(square.diagonal()), (w + w.T) / 2]
-    radius = min(row_sums(w).max(), row_sums(w.T).max())
+    radius = eigenvalue_bound(w)
     bounds = -1 / radius, 1 / radius
 
     def moments(u: Vector) -> list[Polynomial]:

@@ -139,9 +139,8 @@ def with_constant(x: Matrix, fit: Fit, robust: bool) -> tuple[Vector, Matrix]:
     slopes = fit.plain @ (x - mean[:, None])  # how far each count moves each estimate
     influence = np.vstack([1 / mu.sum() - mean @ slopes, slopes])
     constant = np.log(mu[largest]) - fit.beta @ x[:, largest]
-    return np.append(constant, fit.beta), (
-        influence * (fit.surprise**2 if robust else mu)
-    ) @ influence.T
+    covariance = (influence * (fit.surprise**2 if robust else mu)) @ influence.T
+    return np.append(constant, fit.beta), covariance
 
 
 def balance(offset: Vector, zones: Sequence[Indices], totals: Sequence[Vector]) -> Vector:

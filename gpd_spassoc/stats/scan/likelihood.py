@@ -20,10 +20,7 @@ class Likelihood(NamedTuple):
 
     def llr(self, c: Any, e: Any) -> Vector:
         """Of c cases where e are expected; 0 for a count on the side that is not looked for."""
-        ratio = _poisson(c, e, self.total)
-        if self.trials is not None:  # the same again, for the controls
-            inside = e * self.trials / self.total
-            ratio += _poisson(np.rint(inside) - c, inside - e, self.trials - self.total)
+        ratio = self._either_side(c, e, whole_trials=True)
         hot = (c > e) & (c >= FEWEST_CASES) & (self.alternative != "less")
         cold = (c < e) & (self.alternative != "greater")
         return np.where((hot | cold) & np.isfinite(ratio), ratio, 0.0)
@@ -40,16 +37,17 @@ class Likelihood(NamedTuple):
         while step := step // 2:  # the widest gaps from e that stay under the floor, bit by bit
             for gap, sign in (below, -1), (above, 1):
                 c = np.floor(e) + sign * (gap + step)
-                gap += step * (self._smooth(c, e) < floor)
+                gap += step * (self._either_side(c, e, whole_trials=False) < floor)
         low, high = np.floor(e) - below + 1, np.floor(e) + above
         return low[1:].astype(np.int64), np.maximum(high[:-1], FEWEST_CASES).astype(np.int64)
 
-    def _smooth(self, c: Vector, e: Vector) -> Vector:
+    def _either_side(self, c: Any, e: Any, *, whole_trials: bool) -> Vector:
         """The ratio on both sides, and infinite for a count that cannot be."""
         ratio = _poisson(c, e, self.total)
-        if self.trials is not None:
+        if self.trials is not None:  # the same again, for the controls
             inside = e * self.trials / self.total
-            ratio += _poisson(inside - c, inside - e, self.trials - self.total)
+            controls = (np.rint(inside) if whole_trials else inside) - c
+            ratio += _poisson(controls, inside - e, self.trials - self.total)
         return ratio
 
 

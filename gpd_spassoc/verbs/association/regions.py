@@ -95,7 +95,7 @@ def regions(
     if scan is not None:
         totals = [np.nansum(scan.expected[rows]) for rows in groups]
         table |= scan.figures(members, np.repeat(totals, list(map(len, in_groups))))
-    for col in [] if sums is None else columns.column_names(gdf, sums):
+    for col in columns.names_if_any(gdf, sums):
         if col in {*table, "names", "geometry"}:
             raise ValueError(f"The table has its own column named {col!r}. Rename that of sums=.")
         amounts = columns.numbers(gdf[col])

@@ -85,11 +85,8 @@ def scan(
     shapes, crs = geometry.shapes_of(gdf)
     col = columns.column_name(gdf, col)
     per, time = (None if each is None else columns.column_name(gdf, each) for each in (per, time))
-    for option, value in {
-        "place": place,
-        "max_steps": max_steps,
-        "ongoing": ongoing or None,
-    }.items():
+    about_time = {"place": place, "max_steps": max_steps, "ongoing": ongoing or None}
+    for option, value in about_time.items():
         if time is None and value is not None:
             raise ValueError(f"{option}= is for a scan in time, so it needs time=.")
     if overdispersion and family == "binomial":
@@ -115,13 +112,12 @@ def scan(
         longest = min(max_steps or max(1, steps // 2), steps)
         spans = longest if ongoing else longest * (steps - (longest - 1) / 2)
         _refuse_if_too_large(space, max_share, radius, spans * plan.permutations)
-        tiles = windows.circles(space, expected.sum(axis=1) / expected.sum(), max_share, radius)
+        of_place = expected.sum(axis=1)
+        tiles = windows.circles(space, of_place / expected.sum(), max_share, radius)
         if not any(tile.whole.any() for tile in tiles):
             raise Untestable(f"No window fits: each place has more than max_share={max_share}.")
-        is_high = counts.cases.sum(axis=1) > expected.sum(axis=1) + 3 * np.sqrt(
-            expected.sum(axis=1)
-        )
-        if (unseen := is_high & (expected.sum(axis=1) > max_share * expected.sum())).any():
+        is_high = counts.cases.sum(axis=1) > of_place + 3 * np.sqrt(of_place)
+        if (unseen := is_high & (of_place > max_share * expected.sum())).any():
             advise(
                 f"The rows {listed(frame.index[counts.rows[unseen, 0]])} have far more cases than "
                 f"expected, but are in no window: each is larger than max_share={max_share}."

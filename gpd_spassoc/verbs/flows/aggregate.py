@@ -143,9 +143,9 @@ def aggregate(
     )
     if (called := _names_of_zones(source, found, zones)) is not None:
         table[NAME_COLUMNS[0]], table[NAME_COLUMNS[1]] = called[a], called[b]
-    (
-        naming if places is None else naming.with_zones(places, (a, b), shapes=True, named_by=False)
-    ).stamp(table)
+    if places is not None:
+        naming = naming.with_zones(places, (a, b), shapes=True, named_by=False)
+    naming.stamp(table)
     return table
 
 

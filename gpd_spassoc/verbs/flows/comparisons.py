@@ -56,9 +56,8 @@ def local_difference(
     """
     source = Source(flows)
     col = columns.column_name(source.frame, col)
-    if options["by"] is not None and col in [
-        k.name for k in columns.group_keys(source.frame, options["by"])
-    ]:
+    keys = [] if options["by"] is None else columns.group_keys(source.frame, options["by"])
+    if col in [key.name for key in keys]:
         raise ValueError(
             f"Column {col!r} holds the two groups to compare, so it cannot be in by= too."
         )

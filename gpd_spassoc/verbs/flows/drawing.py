@@ -15,11 +15,13 @@ from gpd_spassoc.drawing.lines import View
 from gpd_spassoc.frames import columns, geometry, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows import names, volumes
+from gpd_spassoc.frames.flows.ends import Ends
 from gpd_spassoc.frames.flows.names import PlaceNames
-from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
+from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline import styles
 from gpd_spassoc.pipeline.flows.ava import DEFAULTS, AvaOptions
+from gpd_spassoc.pipeline.flows.route_tests import trips_and_expected
 from gpd_spassoc.pipeline.styles import ColorOptions, StaticOptions
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import Vector
@@ -137,12 +139,10 @@ def _sizes(source: Source, ends: Ends, name: Hashable | None, width: str) -> tup
             "width='excess' needs routes, or the result of local_k, local_difference or "
             "local_imbalance."
         )
-    count, expected = columns.number_table(frame, [result, f"{result}_expected"]).T
-    own = (frame[f"{result}_label"] == "bundled").any()  # k leaves the flow's own trip out
+    trips, expected = trips_and_expected(frame, str(result))
     line = ends.pairs()
-    return np.nan_to_num(np.abs(count + own - expected)) / np.bincount(line)[
-        line
-    ], "trips from expected"
+    rows_in_line = np.bincount(line)[line]
+    return np.nan_to_num(np.abs(trips - expected)) / rows_in_line, "trips from expected"
 
 
 def _names_to_write(source: Source, ids_will_do: bool) -> PlaceNames | None:

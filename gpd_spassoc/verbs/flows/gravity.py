@@ -67,8 +67,7 @@ def gravity(
         )
         raise ValueError(f"{reason}, so it needs constraint='origin' or 'none'.")
     source = Source(flows)
-    none = x is None or (isinstance(x, list | tuple) and not x)
-    covariates = () if none else tuple(columns.column_names(source.frame, x))
+    covariates = tuple(columns.names_if_any(source.frame, x))
     for name in covariates:
         column = source.frame[name]
         if (

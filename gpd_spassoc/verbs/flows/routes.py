@@ -13,11 +13,13 @@ from gpd_spassoc.drawing.classes import result_names
 from gpd_spassoc.frames import columns, geometry, notes, units
 from gpd_spassoc.frames.columns import Columns
 from gpd_spassoc.frames.flows import names, volumes
+from gpd_spassoc.frames.flows.ends import Ends
 from gpd_spassoc.frames.flows.naming import Naming
-from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
+from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.frames.reports import Report
 from gpd_spassoc.frames.units import Distance
 from gpd_spassoc.pipeline.flows import zoning
+from gpd_spassoc.pipeline.flows.route_tests import trips_and_expected
 from gpd_spassoc.pipeline.groups import as_tested
 from gpd_spassoc.pipeline.verb import verb
 from gpd_spassoc.stats.arrays import Vector
@@ -93,11 +95,8 @@ def routes(
         rows = rows[near.known[rows] & table["q"].notna().to_numpy()[rows]]
         _check_one_test(near.take(rows), table["expected"].to_numpy()[rows])
         labelled = np.flatnonzero(table["label"].isin(OWN_LABELS).to_numpy()[rows])
-        excess, start, end = (
-            table["excess"].to_numpy()[rows],
-            near.origin[rows],
-            near.destination[rows],
-        )
+        excess = table["excess"].to_numpy()[rows]
+        start, end = near.origin[rows], near.destination[rows]
         # Ties go to the gain, and then by place, so that the order of rows cannot matter.
         place = [*end[labelled].T, *start[labelled].T] if size else []
         order = labelled[
@@ -152,11 +151,11 @@ def _result_to_read(frame: pd.DataFrame, name: Hashable | None) -> str:
 def _figures(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     """Each flow's row of the ranked table, but for its names."""
     label = frame[f"{name}_label"].astype("category")
-    count, expected, ratio, q = (
+    trips, expected = trips_and_expected(frame, name)
+    ratio, q = (
         frame[columns.column_name(frame, name + ending)].to_numpy(float, na_value=np.nan)
-        for ending in ("", "_expected", "_ratio", "_q")
+        for ending in ("_ratio", "_q")
     )
-    trips = count + ("bundled" in label.cat.categories)  # k leaves the flow's own trip out
     figures: dict[str, Any] = {"trips": np.nan_to_num(trips).astype(np.int64), "expected": expected}
     figures |= {"excess": trips - expected, "ratio": ratio, "q": q}
     own = [each for each in OWN_LABELS if each in label.cat.categories]

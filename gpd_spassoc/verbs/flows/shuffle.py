@@ -10,7 +10,8 @@ import pandas as pd
 from gpd_spassoc._messages import check_size
 from gpd_spassoc.frames import columns, geometry
 from gpd_spassoc.frames.flows import headers, volumes
-from gpd_spassoc.frames.flows.tables import Ends, FlowTable, Source
+from gpd_spassoc.frames.flows.ends import Ends
+from gpd_spassoc.frames.flows.tables import FlowTable, Source
 from gpd_spassoc.pipeline.flows.reading import Weighted, check_enough
 from gpd_spassoc.pipeline.options import Rng, RunOptions, seed_of
 from gpd_spassoc.pipeline.verb import verb
@@ -126,9 +127,8 @@ def _by_pair(
     moved = {name, *_destination_columns(source), *_vector_columns(frame, ends)}
     for column in frame.select_dtypes(exclude="geometry").columns.difference(moved, sort=False):
         values = frame[column].reset_index(drop=True)
-        if (
-            values.astype(str).groupby(origin).nunique().max() > 1
-        ):  # it does not describe the origin
+        describes_origin = values.astype(str).groupby(origin).nunique().max() <= 1
+        if not describes_origin:
             of_destination = values.astype(str).groupby(destination).nunique().max() == 1
             twin[column] = values.array.take(donor)
             twin[column] = twin[column].where(of_destination | (twin.index < len(own)))
