@@ -1,11 +1,10 @@
+# Zensical reads this file. Run it as `python -m zensical`, so that it can import docs/typeset.py.
 site_name: gpd-spassoc
 site_description: Spatial association for geopandas, by method chaining
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.sections]
 extra_css: [style.css]
-hooks: [docs/typeset.py]
 exclude_docs: |
   typeset.py
   __pycache__/
@@ -15,6 +14,7 @@ validation:
   unrecognized_links: warn
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
+  - docs.typeset
   - pymdownx.highlight
   - pymdownx.superfences
 plugins:

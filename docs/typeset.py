@@ -1,16 +1,29 @@
-"""A hook for mkdocs: formulas become MathML when the manual is built, so a page needs no script."""
+"""A Markdown extension: formulas become MathML in the built manual, so a page needs no script."""
 
 import html
 import re
 from typing import Any
 
 from latex2mathml.converter import convert
+from markdown import Extension, Markdown
+from markdown.postprocessors import Postprocessor
 
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
-def on_page_content(page_html: str, **_: Any) -> str:
-    def typeset(found: re.Match[str]) -> str:
-        return convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
+def typeset(found: re.Match[str]) -> str:
+    return convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
 
-    return FORMULA.sub(typeset, page_html)
+
+class Formulas(Postprocessor):
+    def run(self, text: str) -> str:
+        return FORMULA.sub(typeset, text)
+
+
+class Typeset(Extension):
+    def extendMarkdown(self, md: Markdown) -> None:
+        md.postprocessors.register(Formulas(md), "typeset", priority=0)  # last
+
+
+def makeExtension(**options: Any) -> Extension:
+    return Typeset(**options)
