@@ -149,7 +149,7 @@ def complete(table: Matrix) -> Mask:
     return keep
 
 
-def report_missing(count: int, what: str, missing: str) -> None:
+def report_missing(count: int, what: str, missing: str, more: str = "") -> None:
     """Warn about rows that lack `what`, or refuse them."""
     if count and missing == "raise":
         raise ValueError(
@@ -157,7 +157,7 @@ def report_missing(count: int, what: str, missing: str) -> None:
             "missing='omit'."
         )
     if count:
-        warn(f"Left out {counted(count, 'row')} with missing {what}.")
+        warn(f"Left out {counted(count, 'row')} with missing {what}.{more}")
 
 
 def check_rows(n: int, names: Sequence[Hashable], least: int = FEWEST_ROWS) -> None:

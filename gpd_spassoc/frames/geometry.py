@@ -28,7 +28,8 @@ def shapes_of(gdf: pd.DataFrame, what: str = "This method") -> tuple[Vector, Crs
     if not isinstance(gdf, gpd.GeoDataFrame) or gdf.active_geometry_name not in gdf.columns:
         raise TypeError(
             f"{what} needs a GeoDataFrame with a geometry column. Make one with "
-            "geopandas.GeoDataFrame(df, geometry=...) or .set_geometry(...)."
+            "geopandas.GeoDataFrame(df, geometry=geopandas.points_from_xy(df.lon, df.lat), "
+            "crs=4326), or with .set_geometry(...)."
         )
     return np.asarray(gdf.geometry.array), gdf.crs
 

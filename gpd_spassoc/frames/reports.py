@@ -21,7 +21,7 @@ class _Readable(pd.DataFrame):
 
     def __repr__(self) -> str:
         if self.empty:
-            return f"No rows, with the columns {', '.join(map(str, self.columns))}"
+            return "No rows: nothing was significant, or a filter left none."
         return self._readable().to_string(max_rows=pd.get_option("display.max_rows"), min_rows=10)
 
     def _repr_html_(self) -> str | None:

@@ -141,11 +141,11 @@ def neighbors(
     if spec.kind in CONTIGUITY:
         if not np.diff(w.indptr).all():
             _report_strays(shapes, gdf.index[keep])
-        if tolerance is None and touching.across_pieces(w, shapes, rook=spec.kind == "rook"):
+        if tolerance is None and touching.links_missed(w, shapes, rook=spec.kind == "rook"):
             advise(
-                "The graph is in pieces, though some of them touch. Polygons that meet without "
-                "sharing vertices, as bricks do, are neighbours only with "
-                f".spassoc.weights({weights!r}, tolerance=0)."
+                "Some polygons touch or overlap without sharing vertices, as bricks and simplified "
+                "borders do. They are neighbours only with "
+                f"weights=gdf.spassoc.weights({weights!r}, tolerance=0)."
             )
     if spec.kind in (*CONTIGUITY, "band"):  # the others report points that coincide
         _warn_if_stacked(w, shapes)

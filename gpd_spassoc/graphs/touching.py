@@ -12,7 +12,8 @@ from gpd_spassoc.graphs import contiguity, links
 from gpd_spassoc.stats.arrays import Sparse, Vector
 
 METRES_PER_DEGREE = 110_570  # of latitude, at its least
-SOME_SHAPES = 200  # are enough to see whether pieces touch
+SOME_SHAPES = 200  # are enough to see whether shapes touch
+MOST_TO_SEARCH = 5_000  # shapes. On more, looking for missed links would slow every test
 
 
 def nearly(shapes: Vector, crs: Crs, tolerance: float, *, rook: bool) -> Sparse:
@@ -60,17 +61,20 @@ def lines_mostly_meet(shapes: Vector) -> bool:
     return len(np.unique(which[some[which] != other])) > len(some) / 2
 
 
-def across_pieces(w: Sparse, shapes: Vector, *, rook: bool) -> bool:
-    """Whether polygons touch that are in different pieces of a symmetric graph."""
-    reached = scipy.sparse.csgraph.breadth_first_order(w, 0, return_predecessors=False)
-    if len(reached) == len(shapes):
-        return False
-    _, piece = scipy.sparse.csgraph.connected_components(w)
-    others = np.flatnonzero(piece != np.bincount(piece).argmax())
-    some = others[:: 1 + len(others) // SOME_SHAPES]
+def links_missed(w: Sparse, shapes: Vector, *, rook: bool) -> bool:
+    """Whether some polygons touch that a symmetric graph does not link. It looks at a sample."""
+    rows = np.arange(len(shapes))
+    if len(shapes) > MOST_TO_SEARCH:  # then only if the graph is in pieces
+        reached = scipy.sparse.csgraph.breadth_first_order(w, 0, return_predecessors=False)
+        if len(reached) == len(shapes):
+            return False
+        _, piece = scipy.sparse.csgraph.connected_components(w)
+        rows = rows[piece != np.bincount(piece).argmax()]
+    some = rows[:: 1 + len(rows) // SOME_SHAPES]
     which, j = shapely.STRtree(shapes).query(shapes[some])
-    apart = piece[some[which]] != piece[j]
-    a, b = (shapely.make_valid(shapes[rows[apart]]) for rows in (some[which], j))
+    unlinked = (some[which] != j) & (w[some[which], j] == 0)
+    a, b = (shapely.make_valid(shapes[side[unlinked]]) for side in (some[which], j))
     polygons = np.minimum(shapely.get_dimensions(a), shapely.get_dimensions(b)) == 2
     shared = shapely.intersection(a[polygons], b[polygons])
-    return bool((shapely.length(shared) > 0 if rook else ~shapely.is_empty(shared)).any())
+    rounding = 1e-9 * np.abs(shapely.bounds(a[polygons])).max(initial=0)  # of a mere corner
+    return bool((shapely.length(shared) > rounding if rook else ~shapely.is_empty(shared)).any())

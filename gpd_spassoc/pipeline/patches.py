@@ -24,6 +24,8 @@ def result_to_rank(gdf: gpd.GeoDataFrame, name: Hashable | None) -> str:
     if (result := result_named(gdf, name)) is None:
         has = f" It has {listed(result_names(gdf))}." if result_names(gdf) else ""
         which = "no result" if name is None else f"no result with name={name!r}"
+        if name in gdf.columns:
+            has += f" To call the places by that column, pass names={name!r}."
         raise ValueError(
             f"The frame has {which} to rank. Run scan or a local statistic first.{has}"
         )

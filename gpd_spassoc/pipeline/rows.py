@@ -83,16 +83,24 @@ class Rows:
         usable = geometry.present(self.shapes) & (True if also is None else also)
         reported = np.zeros(len(usable), bool) if without is None else without
         usable &= ~reported
-        taken = []
+        taken, with_gaps = [], list[Hashable]()
         for names in groups:
             table = columns.number_table(self.gdf, names)
-            keep = usable & columns.complete(table)
+            complete = columns.complete(table)
+            if not complete.all():
+                with_gaps += [name for j, name in enumerate(names) if np.isnan(table[:, j]).any()]
+            keep = usable & complete
             taken.append(Cases(keep, table if keep.all() else table[keep]))
 
         in_every_group = np.all([cases.keep for cases in taken], axis=0)
-        named = dict.fromkeys(name for names in groups for name in names)
-        what = f"values of {listed(named)} or geometry" if named else "values or geometry"
-        columns.report_missing(int((~in_every_group & ~reported).sum()), what, self.missing)
+        what = f"values of {listed(dict.fromkeys(with_gaps))}" if with_gaps else "values"
+        apart = any((cases.keep != in_every_group).any() for cases in taken)
+        columns.report_missing(
+            int((~in_every_group & ~reported).sum()),
+            f"{what} or geometry",
+            self.missing,
+            " A row is left out only of the tests that need its missing value." * apart,
+        )
         values = {
             name: column
             for names, cases in zip(groups, taken, strict=True)

@@ -59,7 +59,7 @@ def _global_table(
         outcomes.append(test.statistic(cases.values, w, test.plan))
         sizes |= dict.fromkeys(batch, len(cases.values))
     if constant:
-        found = counted(len(constant), "constant column")
+        found = counted(len(constant), "constant or empty column")
         warn(f"Found {found}, with no pattern to test: {listed(constant)}.")
         outcomes += [None] * len(constant)
         sizes |= constant

@@ -71,7 +71,7 @@ def to_grid(
         events.xy, events.crs, size, tessellation.SHAPES[shape], outline
     )
     if (cell < 0).all():
-        raise ValueError("No event lies in area=. Check the CRS of each.")
+        raise ValueError("No event lies in area=. Check the CRS of each, and the order of x, y.")
     if (cell < 0).any():
         warn(f"Left out {counted(int(events.copies[cell < 0].sum()), 'event')} outside area=.")
     enough = coverage >= min_coverage - 1e-9
@@ -151,7 +151,10 @@ def to_zones(
         zones = zones.reset_index(drop=is_a_column, names=None if is_a_column else ids)
     events.check_names(zones.columns, "The frame of zones has")
     if (zone < 0).all():
-        raise ValueError("No event lies in zones=, or within max_distance=. Check the CRS of each.")
+        raise ValueError(
+            "No event lies in zones=, or within max_distance=. Check the CRS of each, and the "
+            "order of x, y."
+        )
     if (zone < 0).any():
         why = (
             "in no zone. To take in near ones, pass max_distance="

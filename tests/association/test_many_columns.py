@@ -34,7 +34,7 @@ def test_constant_and_incomplete_columns_do_not_stop_the_rest(genes):
     genes = genes.assign(g3=0, g5=7.5, g4=genes["g4"].mask(genes.index == 9))
     with pytest.warns(SpassocWarning) as said:
         table = genes.spassoc.global_moran(["g0", "g3", "g4", "g5", "g6"], adjust="bonferroni")
-    assert sum("2 constant columns" in str(each.message) for each in said) == 1
+    assert sum("2 constant or empty columns" in str(each.message) for each in said) == 1
     assert table["p"].isna().tolist() == [False, True, False, True, False]
     assert table["n"].tolist() == [64, 64, 63, 64, 64]
     assert_allclose(table["q"], np.minimum(3 * table["p"], 1))
@@ -73,3 +73,11 @@ def test_a_wide_frame_is_read_and_checked_as_a_narrow_one_is():
         wide.assign(g7=wide["g7"].mask(wide.index == 3, np.inf)).spassoc.global_moran(names)
     with pytest.warns(SpassocAdvice, match="'g8' holds -9999"):
         wide.assign(g8=wide["g8"].mask(wide.index == 3, -9999)).spassoc.global_moran(names)
+
+
+def test_the_warning_names_only_the_columns_with_gaps():
+    gdf = datasets.lattice(6)
+    gdf[["a", "b", "c"]] = np.random.default_rng(0).normal(size=(36, 3))
+    gdf.loc[:1, "c"] = np.nan
+    with pytest.warns(SpassocWarning, match="2 rows with missing values of 'c' or.*only of the"):
+        assert gdf.spassoc.global_moran(["a", "b", "c"])["n"].tolist() == [36, 36, 34]

@@ -135,7 +135,7 @@ def test_regions_of_groups_of_nothing_and_of_no_result():
     empty = income.spassoc.local_g("income", by="year", alpha=1e-9).spassoc.regions()
     assert empty.empty
     assert list(empty) == list(table)
-    assert "label" in repr(empty)
+    assert "nothing was significant" in repr(empty)
     with pytest.raises(ValueError, match="no result to rank"):
         income.spassoc.regions()
 

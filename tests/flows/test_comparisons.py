@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 from benchmarks import comparisons
-from gpd_spassoc import SpassocWarning, datasets
+from gpd_spassoc import SpassocAdvice, SpassocWarning, datasets
 from tests.flows.tables import from_stations, random_flows
 
 RNG = np.random.default_rng
@@ -87,7 +87,8 @@ def test_ids_need_no_places_and_even_growth_is_no_difference():
 def test_compare_picks_two_groups_and_their_order():
     trips = TABLES["stations"].assign(day=lambda t: np.resize([*"abc"], len(t)))
     result = trips.flows.local_difference("day", compare=("c", "a"))
-    two = trips.query("day != 'b'").flows.local_difference("day")
+    with pytest.warns(SpassocAdvice, match="'a' as the first group, by alphabetical order"):
+        two = trips.query("day != 'b'").flows.local_difference("day")
     assert (result["difference_label"] == "missing").equals(trips["day"] == "b")
     assert_allclose(result["difference_p"].dropna(), two["difference_p"])
     assert_allclose(result["difference_ratio"].dropna(), 1 / two["difference_ratio"])

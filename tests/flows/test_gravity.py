@@ -187,9 +187,10 @@ def test_new_york_from_files_to_a_map(data):
     with pytest.raises(ValueError, match=r"set_index\('tile_id'\)"):
         table.flows(zones=counties).gravity()
     counties = counties.set_index("tile_id")
+    touching = counties.spassoc.weights("queen", tolerance=0)  # some borders overlap
     with pytest.warns(SpassocWarning):
         fit = table.flows(zones=counties).gravity("both", unlisted="zero")
-        result = fit.annotate().flows(zones=counties).local_g("queen", value="resid_pearson")
+        result = fit.annotate().flows(zones=counties).local_g(touching, value="resid_pearson")
     assert 1 < fit.params["decay"] < 4
     assert (result["g_label"] == "missing").equals(
         (table["origin"] == table["destination"]).rename("g_label")

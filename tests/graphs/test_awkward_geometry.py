@@ -44,6 +44,15 @@ def test_close_values_on_two_sides_of_a_cells_edge_are_joined():
     assert dense(pair, "rook").sum() == 2
 
 
+@pytest.mark.parametrize("kind", ["rook", "queen"])
+def test_an_overlap_in_a_connected_map_gets_advice(kind):
+    cells = [*grid(3).geometry, shapely.box(0, 3, 1, 4)]
+    cells.append(shapely.Polygon([(1, 3), (1, 4), (2.5, 4), (2.5, 2.9), (2, 3.1)]))
+    with pytest.warns(SpassocAdvice, match="overlap"):
+        found = dense(frame(cells), kind)
+    assert dense(frame(cells), kind, tolerance=0).sum() > found.sum()
+
+
 def test_bricks_get_advice_that_works():
     bricks = frame(
         shapely.box(x + y % 2, y, x + y % 2 + 2, y + 1) for y in range(4) for x in range(0, 8, 2)

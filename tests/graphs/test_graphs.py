@@ -103,7 +103,7 @@ def test_tolerance_joins_slivers_overlaps_and_t_junctions():
     )
     with (
         pytest.warns(SpassocWarning, match="tolerance="),
-        pytest.warns(SpassocAdvice, match="pieces"),
+        pytest.warns(SpassocAdvice, match="without sharing"),
     ):
         gdf.spassoc.weights("queen")
     assert undirected(gdf, "queen", tolerance=0.05) == {(0, 1), (0, 2), (0, 3), (0, 4), (1, 5)}

@@ -112,7 +112,9 @@ def aggregate(
     if not keep.any():
         raise ValueError("The table has no flow with both its ends.")
     if outside.sum() == keep.sum():
-        raise ValueError("No flow has both its ends in the zones. Check the CRS of each.")
+        raise ValueError(
+            "No flow has both its ends in the zones. Check the CRS of each, and the order of x, y."
+        )
     if outside.any():
         warn(f"Left out {counted(int(copies[outside].sum()), 'flow')} with an end in no zone.")
     keep &= ~outside

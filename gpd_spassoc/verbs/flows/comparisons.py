@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from gpd_spassoc._messages import Untestable, listed, shown
+from gpd_spassoc._messages import Untestable, advise, listed, shown
 from gpd_spassoc.frames import columns
 from gpd_spassoc.frames.flows import volumes
 from gpd_spassoc.frames.flows.tables import FlowTable, Source
@@ -39,7 +39,7 @@ def local_difference(
 
     Args:
         col: The column that puts each row in one of two groups. The second, in sorted or
-            categorical order, is compared with the first.
+            categorical order, is compared with the first. For text, give `compare`.
         compare: The two values, as `(first, second)`. Rows with other values are `missing`.
 
     Returns:
@@ -101,7 +101,13 @@ def _two_values(column: pd.Series, compare: Any) -> tuple[Any, Any]:
                 f"Column {column.name!r} must have two values, and has {len(values):,}: "
                 f"{listed(values)}.{remedy}"
             )
-        return values[0], values[1]
+        first, second = values
+        if isinstance(first, str) and column.dtype != "category":
+            advise(
+                f"Taking {first!r} as the first group, by alphabetical order, so 'more' means more "
+                f"in {second!r}. Give the order with compare=(first, second)."
+            )
+        return first, second
     if not isinstance(compare, tuple | list) or len(compare) != 2 or compare[0] == compare[1]:
         raise ValueError(
             f"compare= takes two different values, (first, second), not {shown(compare)}."
