@@ -144,8 +144,9 @@ def number_table(frame: pd.DataFrame, names: Sequence[Hashable]) -> Matrix:
 def complete(table: Matrix) -> Mask:
     """The rows with no NaN."""
     keep = np.ones(len(table), bool)
-    for column in table.T:
-        keep &= ~np.isnan(column)
+    if np.isnan(table.min(initial=0)):
+        for column in table.T:
+            keep &= ~np.isnan(column)
     return keep
 
 

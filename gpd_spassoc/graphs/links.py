@@ -23,7 +23,7 @@ def check_links(job: str, count: float, way_out: str) -> None:
 def from_links(i: Indices, j: Indices, n: int, weight: Vector | None = None) -> Sparse:
     """Without weights, a link given twice counts once and none may lead from a row to itself."""
     data = np.ones(len(i)) if weight is None else weight
-    w = scipy.sparse.csr_array((data, (i.astype(np.int32), j.astype(np.int32))), shape=(n, n))
+    w = scipy.sparse.csr_array((data, (np.asarray(i, np.int32), np.asarray(j, np.int32))), (n, n))
     return pattern(w) if weight is None else keep_links(w, w.data != 0)
 
 

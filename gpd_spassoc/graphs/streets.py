@@ -139,12 +139,13 @@ class Placed(NamedTuple):
         """A path never leaves the straight circle of its length, so nearby streets are enough."""
         near = np.sort(self.nodes.around(tile, radius))
         streets, others = self.graph[near][:, near], near[near < len(self.rows)]
-        found = []
+        tile, others, found = tile.astype(np.int32), others.astype(np.int32), []
         for span in spans(len(tile), DISTANCES_AT_ONCE // len(near)):
             apart = scipy.sparse.csgraph.dijkstra(
                 streets, indices=near.searchsorted(tile[span]), limit=radius * EDGE + 1e-100
             )[:, : len(others)]
-            i, j = np.nonzero(np.isfinite(apart) & (tile[span, None] != others))
+            linked = np.isfinite(apart) & (tile[span, None] != others)
+            i, j = np.divmod(np.flatnonzero(linked), len(others))  # quicker than nonzero
             found.append((tile[span][i], others[j], apart[i, j]))
         return _joined(found)
 

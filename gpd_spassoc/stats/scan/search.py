@@ -100,11 +100,11 @@ class Search:
 
     def maxima(self, null: Null, maps: int, seed: int) -> Vector:
         """The largest ratio of each simulated map."""
-        dtype = np.min_scalar_type(self.likelihood.total + 1)
 
         def draw(some: range) -> Matrix:
             tables = [_running(null(draws.stream(seed, m)), self.skipped).T for m in some]
-            return np.stack(tables, axis=-1, dtype=dtype, casting="unsafe")
+            smallest = np.min_scalar_type(int(max(table.max() for table in tables)))
+            return np.stack(tables, axis=-1, dtype=smallest, casting="unsafe")
 
         found = []
         for batch in spans(maps, min(MOST_MAPS_AT_ONCE, COUNTS_AT_ONCE // self.expected.size)):
@@ -144,9 +144,11 @@ class Search:
         span, (places, order, whole) = task
         start, stop, side = self.start[span], self.stop[span], self.likelihood.alternative
         counts = totals[stop, places] - totals[start, places]  # place x map
+        never = int(counts.sum(axis=0).max()) + 1  # more than any circle holds
+        counts = counts.astype(np.min_scalar_type(never), copy=False)
         order = np.ascontiguousarray(order.T, np.intp)  # size x centre
         e = (self.expected[places, stop] - self.expected[places, start])[order].cumsum(axis=0)
-        level, never = self.likelihood.level(e), self.likelihood.total + 1
+        level = self.likelihood.level(e)
         low, high = (
             np.where(whole.T, np.clip(bound, 0, never)[level], otherwise).astype(counts.dtype)[
                 ..., None
