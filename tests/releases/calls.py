@@ -83,6 +83,28 @@ def with_unknown_zones():
     return datasets.commutes(zones).flows(zones=zones.head(8), unknown="omit").vectors()
 
 
+def hot_streets():
+    counts = on("geodanet_crimes").to_zones(datasets.load("geodanet_streets")[["ID", "geometry"]])
+    return counts.spassoc.scan("count", overdispersion=True, max_share=0.1)
+
+
+def two_years():
+    moves = datasets.house_moves(400, corridors=1)
+    return moves.assign(year=2024 + ((moves.index % 2 == 0) | (moves["planted"] == 1))).flows
+
+
+def named_zones():
+    zones = datasets.lattice(3).assign(name=list("abcdefghi"))
+    table = datasets.commutes(zones)
+    table["border"] = (table["origin"] < 3) != (table["destination"] < 3)
+    return table.flows(zones=zones)
+
+
+def along_streets():
+    streets = datasets.load("geodanet_streets")
+    return on("geodanet_crimes").weights("knn:3", network=streets)
+
+
 PICKLES = {
     "ols": lambda: fitted("ols", "CRIME", X),
     "ols_formula": lambda: fitted("ols", "CRIME ~ INC + np.log(HOVAL) + C(CP)"),
@@ -103,6 +125,8 @@ PICKLES = {
     "esf_poisson": lambda: deaths("poisson"),
     "esf_binomial": lambda: deaths("binomial"),
     "gravity_plain": lambda: zone_table().gravity("origin", competing=True, robust=False),
+    "esf_negative_binomial": lambda: deaths("negative_binomial"),
+    "gravity_x": lambda: named_zones().gravity("both", x="border"),
 }
 
 # Each has a flows note, without which its ends cannot be found.
@@ -111,6 +135,7 @@ PARQUETS = {
     "zones": lambda: zone_table().vectors(),
     "shapes": in_districts,
     "unknown": with_unknown_zones,
+    "names": lambda: named_zones().local_imbalance(weighted=True),
 }
 
 # Each has a results note, which gives its picture a title and groups.
@@ -120,6 +145,9 @@ NOTED = {
     ),
     "groups": lambda: as_released(by_quarter()).spassoc.local_g("count", by="date", adjust="fdr"),
     "flows": lambda: named_moves().ava_oc(4000, adjust="bonferroni"),
+    "scan": hot_streets,
+    "regions": lambda: hot_streets().spassoc.regions(),
+    "difference": lambda: two_years().local_difference("year", 4000),
 }
 
 RESULTS = {
@@ -182,6 +210,22 @@ RESULTS = {
     "local_k": lambda: datasets.house_moves(300).flows.local_k(4000),
     "local_k_zones": lambda: zone_table().local_k(1.2, weighted=True, min_ratio=1.1),
     "corridors_gravity": lambda: datasets.house_moves().flows.corridors(4000, null="gravity"),
+    "scan": lambda: on("sids").scan("SID74", per="BIR74"),
+    "scan_binomial": lambda: on("sids").scan("SID74", "BIR74", family="binomial", max_share=0.1),
+    "scan_in_time": lambda: by_quarter().spassoc.scan("count", time="date").spassoc.regions(),
+    "scan_streets": hot_streets,
+    "regions": lambda: on("sids").local_moran("SIDR74").spassoc.regions(),
+    "to_zones": lambda: events().to_zones(events().to_grid(500).geometry, sums="size"),
+    "split_lines": lambda: on("geodanet_streets").split_lines("100 m")[["line"]],
+    "network": lambda: along_streets().adjacency.to_frame(),
+    "local_g_total": lambda: on("sids").local_g("SID74", star=True, inference="total"),
+    "global_adjusted": lambda: on("columbus").global_moran(["CRIME", *X], adjust="fdr"),
+    "rates_scaled": lambda: on("sids").rates("SID74", "BIR74", scale=1000),
+    "local_difference": lambda: two_years().local_difference("year", 4000),
+    "local_imbalance": lambda: named_zones().local_imbalance(weighted=True),
+    "routes": lambda: two_years().local_difference("year", 4000).flows.routes(),
+    "aggregate_cells": lambda: two_years().aggregate(10_000, by="year"),
+    "shuffle_weighted": lambda: named_zones().shuffle(weighted=True),
 }
 
 

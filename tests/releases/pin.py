@@ -1,4 +1,4 @@
-"""Pin a release: `python -m tests.releases.pin COMMIT`, with that commit's package installed.
+"""Pin a release: `python -m tests.releases.pin VERSION`, with that version installed.
 
 Use the oldest versions that it allows, as `.ci/oldest` does. Newer pandas and NumPy open older
 pickles, but not the other way round. A release's folder is written once, and never again.

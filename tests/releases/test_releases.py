@@ -106,6 +106,24 @@ def test_a_flows_note_still_holds_the_zones_shapes(path):
     assert found["g"].tolist() == fresh["g"].tolist()
 
 
+@pinned("names.parquet")
+def test_a_flows_note_still_names_the_zones(path):
+    stored = pd.read_parquet(path).flows.local_k(weighted=True, alpha=0.99, adjust=None)
+    assert set("abcdefghi") >= set(stored.flows.routes()["origin"]) != set()
+
+
+@pytest.mark.parametrize(
+    "path", sorted([*HERE.glob("*/scan.noted"), *HERE.glob("*/difference.noted")]), ids=str
+)
+def test_the_details_note_still_lets_a_result_be_ranked(path):
+    def ranked(result):
+        return said(result.spassoc.regions() if path.stem == "scan" else result.flows.routes())
+
+    found = ranked(pickle.loads(path.read_bytes()))
+    assert len(found)
+    pd.testing.assert_frame_equal(found, ranked(calls.NOTED[path.stem]()))
+
+
 @pinned("*.noted")
 def test_results_notes_still_title_and_group_the_picture(path):
     stored = pickle.loads(path.read_bytes())
