@@ -52,6 +52,8 @@ DIVERGING = ["#0571b0", "#92c5de", "#e8e8e8", "#f4a582", "#ca0020"]
 def from_cmap(cmap: Any, count: int) -> list[str]:
     """So many colours from a matplotlib colormap, or its name."""
     matplotlib = require("matplotlib", "plot")
+    if isinstance(cmap, str) and cmap not in matplotlib.colormaps:
+        raise ValueError(f"cmap={cmap!r} is not a matplotlib colormap, such as 'viridis'.")
     cmap = matplotlib.colormaps.get_cmap(cmap)
     is_a_list = count <= cmap.N <= 20  # as "tab10" is
     places = np.arange(count) if is_a_list else np.linspace(0, 1, count)

@@ -41,6 +41,12 @@ class Report(_Readable, gpd.GeoDataFrame):
             result.__class__ = Report if isinstance(result, gpd.GeoDataFrame) else _Readable
         return result
 
+    def _constructor_from_mgr(self, mgr: Any, axes: Any) -> Any:
+        result = super()._constructor_from_mgr(mgr, axes)
+        if isinstance(result, gpd.GeoDataFrame):  # geopandas 1.0 forgets a subclass, as in head()
+            result.__class__ = Report
+        return result
+
 
 def _chance(p: float) -> str:
     return "<0.001" if p < 0.001 else f"{p:.3f}"

@@ -65,7 +65,7 @@ def opened(browser, path):
 
     page.set_default_timeout(20_000)
     page.route(re.compile("^https:"), answer)
-    page.on("pageerror", errors.append)
+    page.on("pageerror", lambda error: errors.append(error))  # old playwright takes no builtin
     page.on("console", lambda said: said.type == "error" and errors.append(said.text))
     page.goto(Path(path).as_uri())
     return page, errors

@@ -48,7 +48,8 @@ def test_compound_paths_draw_what_geopandas_does(monkeypatch, outlines):
     )
     frame = gpd.GeoDataFrame({"kind": [*"aaaba"]}, geometry=shapes.boundary if outlines else shapes)
     width = 2 if outlines else 0
-    wanted = pixels(frame.spassoc.plot("kind", linewidth=width))
+    wound = frame.set_geometry(frame.normalize())  # or geopandas 1.0 fills some holes
+    wanted = pixels(wound.spassoc.plot("kind", linewidth=width))
     monkeypatch.setattr(maps, "MANY", 0)
     monkeypatch.setattr(paths, "VERTICES_AT_ONCE", 12)
     found = pixels(frame.spassoc.plot("kind", linewidth=width))
