@@ -114,7 +114,7 @@ def within_monte_carlo_error(p, theirs):
 
 
 @pytest.mark.filterwarnings("ignore:Outside the clusters")
-def test_leukaemia_equals_satscan():
+def test_leukaemia_equals_satscan(data):
     tracts = datasets.load("ny_leukemia")
     table = tracts.spassoc.scan("cases", "population", alpha=0.3).spassoc.regions()
     wanted = [[31, 106, 62.13], [9, 42, 21.24], [16, 44, 23.83]]
@@ -135,7 +135,7 @@ def test_leukaemia_equals_satscan():
         (True, [27, 4, 0.67, 3.845418], [22, 24], 0.36),
     ],
 )
-def test_fever_equals_satscan(ongoing, figures, days, p):
+def test_fever_equals_satscan(data, ongoing, figures, days, p):
     counts = datasets.load("nyc_fever").spassoc.to_zones(
         datasets.load("nyc_zips"), time="date", freq="D"
     )

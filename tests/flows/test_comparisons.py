@@ -142,7 +142,7 @@ def test_a_city_with_a_river_has_no_difference_until_one_is_planted():
     assert comparisons.planted_comes_first(city, 30, rng)
 
 
-def test_edinburgh():
+def test_edinburgh(data):
     bikes = datasets.load("edinburgh_bikes")
     start = pd.to_datetime(bikes["started_at"], format="ISO8601").dt
     for group, shares in (start.hour >= 12, [24, 16]), (start.day_of_week >= 5, [23, 9]):
