@@ -275,7 +275,7 @@ def _frame(ax: Axes, view: View, ends: Ends, complete: bool) -> None:
     """Set the view, and say below it what is left out."""
     (west, south), (east, north) = view.low, view.high
     notes = [f"{counted(view.strays, 'flow')} beyond this view"] if view.strays else []
-    if not len(ends.known):
+    if not len(ends.origin):
         notes.append("no flows to draw")
     if not complete:
         notes.append("a sample of the flows is drawn")

@@ -70,6 +70,8 @@ class TripTable:
     @staticmethod
     def side_by_side(tables: list[TripTable]) -> tuple[TripTable, Matrix]:
         """Of tables between the same sites: their sum, and each one's trips in its entries."""
+        if len(tables) == 1:  # its entries need no looking up
+            return tables[0], tables[0].volume[None]
         union = replace(tables[0], trips=sum((t.trips for t in tables[1:]), tables[0].trips))
         volumes = np.zeros((len(tables), union.trips.nnz))
         for row, table in zip(volumes, tables, strict=True):
